@@ -42,7 +42,7 @@ def main(idle_seconds=30):
         starts, client = [], None
         for _ in range(3):
             if client:
-                client.kill()
+                client.terminate()
                 client.wait()
             began = time.monotonic()
             client = bed.start(bed.client, FORESEND, "client", "--key-file", key, "--server", "127.0.0.1", *FORWARD)

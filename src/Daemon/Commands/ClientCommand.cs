@@ -12,7 +12,7 @@ internal sealed class ClientCommand() : DaemonCommand(Settings.Client, "Forward 
         foresend client --server example.net --key-file key --proxy 1080 --path from=wwan0
         """;
 
-    public override IReadOnlyList<Setting> Reloadable => [Settings.KeyFile];
+    public override IReadOnlyList<Setting> Reloadable => [Settings.KeyFile, Settings.Path];
 
     public override DaemonPlan Plan(SettingValues values)
     {

@@ -12,7 +12,7 @@ internal interface ITunnelEnd : IHostedService
     /// <summary>One line on what it is doing.</summary>
     string State { get; }
 
-    /// <summary>Takes up new keys and rules, and ends only what they no longer allow.</summary>
+    /// <summary>Takes up new keys, rules and paths, and ends only what they no longer allow.</summary>
     /// <exception cref="CommandException">The settings are not valid, and nothing has changed.</exception>
     void Reload(SettingValues values);
 }

@@ -80,7 +80,7 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "Serving /metrics and /healthz on http://{Address}")]
     public static partial void ServingMetrics(this ILogger log, EndPoint address);
 
-    [LoggerMessage(LogLevel.Information, "Reloaded keys and rules")]
+    [LoggerMessage(LogLevel.Information, "Reloaded the settings")]
     public static partial void Reloaded(this ILogger log);
 
     [LoggerMessage(LogLevel.Error, "The reload changed nothing: {Reason}")]
@@ -88,6 +88,9 @@ internal static partial class Log
 
     [LoggerMessage(LogLevel.Warning, "The change to {Setting} needs a restart")]
     public static partial void NeedsRestart(this ILogger log, string setting);
+
+    [LoggerMessage(LogLevel.Warning, "A change of path waits for the next reload or connection: {Reason}")]
+    public static partial void PathChangeWaits(this ILogger log, string reason);
 
     [LoggerMessage(LogLevel.Information, "Waiting for {Count} stream(s) to end, for {Seconds} s at most")]
     public static partial void Draining(this ILogger log, int count, double seconds);

@@ -1,6 +1,5 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
-using NSec.Cryptography;
 
 namespace Foresend.Transport.Security;
 
@@ -15,16 +14,8 @@ internal abstract class AesGcmKey : IDisposable
 
     private const int NonceSize = 12;
 
-    // libsodium fences each key with guard pages, which costs four memory mappings, and Linux gives a process 65,530
-    // by default. Keys past this many go to the base library, so that a crowded server slows and does not crash.
-    private const int MaxSodiumKeys = 8192;
-
-    private static int _sodiumKeys;
-
     public static AesGcmKey Create(ReadOnlySpan<byte> key) =>
-        Aes256Gcm.IsSupported && Volatile.Read(ref _sodiumKeys) < MaxSodiumKeys
-            ? new Sodium(key)
-            : CreatePortable(key);
+        SodiumKey.IsSupported ? new SodiumKey(key) : CreatePortable(key);
 
     /// <summary>The base library's key: slower for each packet, but cheaper to make.</summary>
     public static AesGcmKey CreatePortable(ReadOnlySpan<byte> key) => new Portable(key);
@@ -59,35 +50,6 @@ internal abstract class AesGcmKey : IDisposable
         BinaryPrimitives.WriteUInt32BigEndian(bytes, nonce.Space);
         BinaryPrimitives.WriteUInt64BigEndian(bytes[sizeof(uint)..], nonce.Counter);
         return bytes;
-    }
-
-    private sealed class Sodium : AesGcmKey
-    {
-        private readonly Key _key;
-        private bool _isDisposed;
-
-        public Sodium(ReadOnlySpan<byte> key)
-        {
-            _key = Key.Import(AeadAlgorithm.Aes256Gcm, key, KeyBlobFormat.RawSymmetricKey);
-            Interlocked.Increment(ref _sodiumKeys);
-        }
-
-        public override void Dispose()
-        {
-            if (!_isDisposed)
-            {
-                _isDisposed = true;
-                _key.Dispose();
-                Interlocked.Decrement(ref _sodiumKeys);
-            }
-        }
-
-        protected override void Encrypt(ReadOnlySpan<byte> nonce, ReadOnlySpan<byte> associated, Span<byte> message) =>
-            AeadAlgorithm.Aes256Gcm.Encrypt(_key, nonce, associated, message[..^TagSize], message);
-
-        protected override bool TryDecrypt(
-            ReadOnlySpan<byte> nonce, ReadOnlySpan<byte> associated, Span<byte> message) =>
-            AeadAlgorithm.Aes256Gcm.Decrypt(_key, nonce, associated, message, message[..^TagSize]);
     }
 
     private sealed class Portable(ReadOnlySpan<byte> key) : AesGcmKey

@@ -17,9 +17,6 @@ internal sealed class ReplayWindow(PacketNumber start)
     public bool IsFresh(PacketNumber number) =>
         number >= start && (Largest is not { } largest || number > largest || (Covers(number) && !IsSet(number)));
 
-    /// <summary>False outside the window, where nothing is remembered.</summary>
-    public bool Contains(PacketNumber number) => Covers(number) && IsSet(number);
-
     /// <summary>Records a packet. Call it only once the packet has proved authentic.</summary>
     public void Add(PacketNumber number)
     {
@@ -42,6 +39,28 @@ internal sealed class ReplayWindow(PacketNumber start)
         {
             Word(number) |= Bit(number);
         }
+    }
+
+    /// <summary>
+    /// Sets bit i, counted from the lowest of the first byte, if packet <see cref="Largest"/> − 1 − i has arrived.
+    /// </summary>
+    /// <param name="bitmap">Has fewer bits than the window.</param>
+    public void WriteBitmap(Span<byte> bitmap)
+    {
+        var end = Largest ?? start;
+        for (var i = 0; i < bitmap.Length; i++, end -= 8)
+        {
+            var offset = (int)((end.Value - 8) & (WordBits - 1));
+            var rising = (byte)((Word(end - 8) >> offset) | (Word(end - 1) << 1 << (WordBits - 1 - offset)));
+            bitmap[i] = Mirror(rising);
+        }
+    }
+
+    private static byte Mirror(uint bits)
+    {
+        bits = ((bits & 0x55) << 1) | ((bits >> 1) & 0x55);
+        bits = ((bits & 0x33) << 2) | ((bits >> 2) & 0x33);
+        return (byte)((bits << 4) | (bits >> 4));
     }
 
     private static ulong Bit(PacketNumber number) => 1UL << (int)(number.Value & (WordBits - 1));

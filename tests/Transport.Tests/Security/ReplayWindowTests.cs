@@ -1,4 +1,6 @@
+using System.Collections;
 using Foresend.Transport.Security;
+using Foresend.Transport.Wire;
 
 namespace Foresend.Transport.Tests.Security;
 
@@ -20,8 +22,7 @@ public class ReplayWindowTests
             var isRemembered = number > largest - Size;
             var isFresh = number >= start && isRemembered && !arrived.Contains(number);
 
-            Assert.That((window.IsFresh(new(number)), window.Contains(new(number))),
-                Is.EqualTo((isFresh, isRemembered && arrived.Contains(number))), $"step {i}");
+            Assert.That(window.IsFresh(new(number)), Is.EqualTo(isFresh), $"step {i}");
             if (isFresh)
             {
                 window.Add(new(number));
@@ -31,6 +32,25 @@ public class ReplayWindowTests
         }
 
         Assert.That(window.Largest, Is.EqualTo(new PacketNumber(largest)));
+    }
+
+    [Test]
+    public void The_bitmap_counts_down_from_the_largest([Values(0, 61, (1L << 32) - 50)] long start)
+    {
+        var random = new Random(1);
+        var window = new ReplayWindow(new PacketNumber(start));
+        HashSet<long> arrived = [];
+        for (var largest = start; largest < start + (3 * Size); largest += random.Next(1, 12))
+        {
+            window.Add(new(largest));
+            arrived.Add(largest);
+            var bitmap = new byte[random.Next(AckFrame.MaxBitmapSize + 1)];
+
+            window.WriteBitmap(bitmap);
+
+            var expected = Enumerable.Range(1, bitmap.Length * 8).Select(back => arrived.Contains(largest - back));
+            Assert.That(new BitArray(bitmap).Cast<bool>().SequenceEqual(expected), $"below {largest}");
+        }
     }
 
     [Test]

@@ -17,6 +17,8 @@ internal sealed class LinkKeeper(ClientSettings settings, TunnelContext context)
 
     public KeyFile Key { get; set; } = settings.Key;
 
+    public ExtraPaths Paths { get; } = new(settings.Shared.Transport.Paths, context);
+
     public Link? Current => _link.Task is { IsCompletedSuccessfully: true } ready
         && !ready.Result.Connection.Completion.IsCompleted ? ready.Result : null;
 
@@ -62,16 +64,17 @@ internal sealed class LinkKeeper(ClientSettings settings, TunnelContext context)
 
     private async Task KeepAsync()
     {
-        var options = settings.Shared.Transport with { LoggerFactory = context.Loggers };
         while (true)
         {
             var pause = Task.Delay(RetryInterval, _stopping.Token);
             var key = Key;
+            var options = settings.Shared.Transport with { LoggerFactory = context.Loggers, Paths = Paths.Wanted };
             try
             {
                 // The name is looked up anew each time, so a server that has moved is found.
                 var connection = await ForesendConnection.ConnectAsync(
                     settings.Server.ToEndPoint(), key.Key, options, _stopping.Token);
+                context.Detach(Paths.ApplyToAsync(connection, options.Paths));
                 await UseAsync(connection, key.Name);
             }
             catch (ForesendException e) when (e.Message != _trouble)

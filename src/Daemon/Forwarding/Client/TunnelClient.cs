@@ -52,8 +52,13 @@ internal sealed class TunnelClient(ClientSettings settings, TunnelContext contex
         await context.DrainAsync(settings.Shared.Drain, cancellationToken);
     }
 
-    /// <summary>The new key is for the next connection. If the server has withdrawn the old one, that is now.</summary>
-    public void Reload(SettingValues values) => _keeper.Key = ClientSettings.From(values).Key;
+    /// <summary>A new key is for the next connection. If the server has withdrawn the old one, that is now.</summary>
+    public void Reload(SettingValues values)
+    {
+        var reloaded = ClientSettings.From(values);
+        _keeper.Key = reloaded.Key;
+        _keeper.Paths.Change(reloaded.Shared.Transport.Paths);
+    }
 
     public void Dispose()
     {

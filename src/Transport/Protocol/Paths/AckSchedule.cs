@@ -76,13 +76,8 @@ internal sealed class AckSchedule(PacketNumber first)
     public void Write(Instant now, ref WireWriter packet)
     {
         Span<byte> bitmap = stackalloc byte[BitmapSize];
-        bitmap.Clear();
+        _received.WriteBitmap(bitmap);
         var largest = Largest;
-        for (var bit = 0; bit < bitmap.Length * 8; bit++)
-        {
-            bitmap[bit >> 3] |= (byte)(_received.Contains(largest - 1 - bit) ? 1 << (bit & 7) : 0);
-        }
-
         AckFrame.Write(ref packet, new AckFrame
         {
             Largest = ShortNumber.Truncate(largest.Value),
