@@ -1,4 +1,5 @@
 using System.Globalization;
+using Foresend.Transport.Protocol;
 using Foresend.Transport.Scheduling;
 using Foresend.Transport.Simulation;
 
@@ -13,30 +14,30 @@ internal static class HeatText
     {
         var words = text.Split(' ', StringSplitOptions.RemoveEmptyEntries);
         var links = words.Where(IsLink).Select(ParseLink).DefaultIfEmpty(new Link { Loss = 0.1 });
-        return Pairs(words[1..].Where(word => !IsLink(word))).Aggregate(new Heat(words[0], [.. links]), (heat, pair) =>
-            pair.Name switch
-        {
-            "policy" => heat with
-            {
-                Settings =
-                heat.Settings with { Policy = Enum.Parse<PolicyKind>(pair.Value, true) }
-            },
-            "overhead" => heat with { Settings = heat.Settings with { Overhead = Number(pair.Value) / 100 } },
-            "ceiling" => heat with
-            {
-                Settings =
-                heat.Settings with { MaxRate = DataRate.FromMegabits(Number(pair.Value)) }
-            },
-            "seconds" => heat with { Seconds = (int)Number(pair.Value) },
-            "stalls" => heat with { Stalls = Number(pair.Value).Ms() },
-            "seed" => heat with { Seed = (int)Number(pair.Value) },
-            "beside" => heat with { Beside = pair.Value },
-            _ => throw new FormatException($"unknown setting '{pair.Name}'"),
-        });
+        return Pairs(words[1..].Where(word => !IsLink(word))).Aggregate(new Heat(words[0], [.. links]), With);
     }
 
-    public static Link ParseLink(string text) =>
-        Pairs(text.Split(',')).Aggregate(new Link(), (link, pair) => pair.Name switch
+    public static Link ParseLink(string text) => Pairs(text.Split(',')).Aggregate(new Link(), With);
+
+    private static Heat With(Heat heat, (string Name, string Value) pair) => pair.Name switch
+    {
+        "seconds" => heat with { Seconds = (int)Number(pair.Value) },
+        "stalls" => heat with { Stalls = Number(pair.Value).Ms() },
+        "seed" => heat with { Seed = (int)Number(pair.Value) },
+        "beside" => heat with { Beside = pair.Value },
+        _ => heat with { Settings = With(heat.Settings, pair) },
+    };
+
+    private static ConnectionSettings With(ConnectionSettings settings, (string Name, string Value) pair) =>
+        pair.Name switch
+        {
+            "policy" => settings with { Policy = Enum.Parse<PolicyKind>(pair.Value, true) },
+            "overhead" => settings with { Overhead = Number(pair.Value) / 100 },
+            "ceiling" => settings with { MaxRate = DataRate.FromMegabits(Number(pair.Value)) },
+            _ => throw new FormatException($"unknown setting '{pair.Name}'"),
+        };
+
+    private static Link With(Link link, (string Name, string Value) pair) => pair.Name switch
     {
         "rtt" => link with { RoundTrip = Number(pair.Value).Ms() },
         "loss" => link with { Loss = Number(pair.Value) },
@@ -51,7 +52,7 @@ internal static class HeatText
         "police" => link with { Polices = pair.Value == "1" },
         "trace" => link with { Trace = [.. File.ReadLines(pair.Value).Select(line => Number(line).Ms())] },
         _ => throw new FormatException($"unknown link property '{pair.Name}'"),
-    });
+    };
 
     private static bool IsLink(string word) => word.Contains("rtt=", StringComparison.Ordinal);
 

@@ -9,12 +9,11 @@ STREAMS are open at once. Each echoes a random amount, rests, and ends by half-c
 import collections
 import random
 import socket
-import struct
 import sys
 import threading
 import time
 
-from tunnel_case import ENTRY, FORWARD, Link, PATIENCE, TunnelCase, background, resident_megabytes
+from tunnel_case import ENTRY, FORWARD, Link, PATIENCE, TunnelCase, background, read_all, reset, resident_megabytes
 from testbed import cpu_seconds
 
 MOST_MEGABYTES = 256
@@ -46,11 +45,12 @@ class Soak(TunnelCase):
             near.sendall(payload)
             is_reset = chance.random() < 0.2
             if is_reset:
-                near.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+                back = near.recv(1 << 16)
+                reset(near)
             else:
                 time.sleep(chance.random())
                 near.shutdown(socket.SHUT_WR)
-            back = near.recv(1 << 16) if is_reset else b"".join(iter(lambda: near.recv(1 << 16), b""))
+                back = read_all(near)
         return "right" if back and back == (payload[:len(back)] if is_reset else payload) else "wrong"
 
     def churn(self, seed, end):

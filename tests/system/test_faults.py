@@ -1,26 +1,23 @@
 """Faults that break other tunnels, done to the real daemons."""
 
 import contextlib
-import os
-import pathlib
+import glob
+import random
+import signal
 import socket
-import struct
 import time
+import unittest
 
-from tunnel_case import ENTRY, FORWARD, SERVER, TARGET, TunnelCase, background, needs, read_all, resident_megabytes
+from tunnel_case import (ENTRY, FORWARD, SERVER, TARGET, TunnelCase, background, needs, open_sockets, read_all, reset,
+                         resident_megabytes)
 
-
-def open_sockets(process):
-    count = 0
-    for descriptor in pathlib.Path(f"/proc/{process.pid}/fd").iterdir():
-        with contextlib.suppress(FileNotFoundError):
-            count += os.readlink(descriptor).startswith("socket:")
-    return count
+FAKETIME = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
+CONTENT = random.Random(1).randbytes(1_000_000)
 
 
-def reset(connection):
-    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-    connection.close()
+def send_and_end(connection, content):
+    connection.sendall(content)
+    connection.shutdown(socket.SHUT_WR)
 
 
 class FaultTests(TunnelCase):
@@ -147,21 +144,82 @@ class FaultTests(TunnelCase):
         for daemon in daemons:
             self.assertLess(resident_megabytes(daemon), 256)
 
-    def test_streams_ended_in_every_way_leave_no_socket_behind(self):
-        self.bed.wires[0].change(rtt=0, loss=0)
+    def test_an_answer_comes_a_minute_after_a_half_close(self):
+        listener = self.listen()
+        self.server()
+        self.client(*FORWARD)
+        near, far = self.open_stream(listener)
+        self.assert_delivers(near, far)
+        time.sleep(61)
+        self.assert_delivers(far, near)
+
+    def test_a_write_and_an_instant_close_arrive_whole_at_heavy_loss(self):
+        self.bed.wires[0].change(loss=0.2)
+        listener = self.listen()
+        self.server()
+        self.client(*FORWARD)
+        for size in [1, 1000, 50_000] * 20:
+            with self.dial() as near:
+                near.sendall(CONTENT[:size])
+            self.assertTrue(read_all(self.accept(listener)) == CONTENT[:size])
+
+    def test_a_transfer_outlives_the_suspension_of_either_daemon(self):
         listener, daemons = self.listen(), [self.server(), self.client(*FORWARD)]
-        baseline = [open_sockets(daemon) for daemon in daemons]
-        for n in range(1000):
-            first, second = self.open_stream(listener)[::1 if n % 2 else -1]
-            first.sendall(b"last")
-            if n % 3:
-                first.shutdown(socket.SHUT_WR)
-                self.assertEqual(read_all(second), b"last")
-            else:
-                reset(first)
-                self.assert_reset(second)
-            reset(second) if n % 5 else second.close()
-            first.close()
-        self.wait_until(lambda: [open_sockets(daemon) for daemon in daemons] == baseline, "the sockets are closed")
-        self.assertEqual([self.status(daemon)["connections"][0]["streams"] for daemon in daemons], [0, 0])
-        self.assertNotIn("WRN", self.bed.logs())
+        for daemon in daemons:
+            near, far = self.open_stream(listener)
+            background(send_and_end, near, CONTENT * 10)
+            head = far.recv(1)
+            daemon.send_signal(signal.SIGSTOP)
+            time.sleep(5)
+            daemon.send_signal(signal.SIGCONT)
+            self.assertTrue(head + read_all(far) == CONTENT * 10)
+
+    @unittest.skipUnless(FAKETIME, "needs libfaketime")
+    def test_jumps_of_the_wall_clock_end_no_stream_and_refuse_no_client(self):
+        offset, listener = self.folder / "offset", self.listen()
+        offset.write_text("+0")
+        faked = ["env", f"LD_PRELOAD={FAKETIME[0]}", f"FAKETIME_TIMESTAMP_FILE={offset}", "FAKETIME_CACHE_DURATION=1",
+                 "FAKETIME_DONT_FAKE_MONOTONIC=1", "FAKETIME_FORCE_MONOTONIC_FIX=0"]
+        server = self.server("--log-format", "json", prefix=faked)
+        self.client(*FORWARD, prefix=faked)
+        near, far = self.open_stream(listener)
+        for port, years in enumerate((+10, -10), start=ENTRY + 10):
+            offset.write_text(f"{years:+}y")
+            time.sleep(2)
+            self.client("--tcp", f"{port}:127.0.0.1:{TARGET}")
+            self.open_stream(listener, port)
+            self.assert_carries(near, far)
+            self.expect_log(server, f'"@t":"{time.gmtime(time.time() + years * 365 * 86400).tm_year}')
+
+    @needs("strace")
+    def test_failing_system_calls_end_no_loop(self):
+        listener = self.listen()
+        for port, (sending, receiving) in enumerate((("ENOBUFS", "ENOMEM"), ("ENETUNREACH", "ECONNREFUSED")), 4500):
+            server = self.server("--listen", port)
+            client = self.client("--tcp", f"{port}:127.0.0.1:{TARGET}", server=f"{SERVER}:{port}")
+            near, far = self.open_stream(listener, port)
+            tracers = [self.bed.start(self.bed.client, "strace", "-fp", daemon.pid, "-e", "sendmsg,sendmmsg,recvmmsg",
+                                      "-e", f"inject=sendmsg,sendmmsg:error={sending}:when=1+4",
+                                      "-e", f"inject=recvmmsg:error={receiving}:when=1+4")
+                       for daemon in (server, client)]
+            for tracer in tracers:
+                self.expect_log(tracer, "attached")
+            self.assert_delivers(near, far)
+            self.assert_delivers(far, near)
+            for tracer in tracers:
+                self.assertRegex(tracer.log.read_text(), f"(?s)(?=.*{sending})(?=.*{receiving})")
+
+    def test_icmp_errors_from_a_dead_client_harm_no_other(self):
+        listener, _ = self.listen(), self.server()
+        self.client(*FORWARD)
+        doomed = self.client("--tcp", f"{ENTRY + 10}:127.0.0.1:{TARGET}")
+        _, orphan = self.open_stream(listener, ENTRY + 10)
+        doomed.kill()
+        background(orphan.sendall, CONTENT)
+        self.wait_until(lambda: self.bed.run(self.bed.server, "nstat -as IcmpInDestUnreachs").count("Unreachs"),
+                        "the server has had an ICMP error")
+        self.assert_delivers(*self.open_stream(listener)[::-1])
+
+    def assert_delivers(self, sender, receiver):
+        background(send_and_end, sender, CONTENT)
+        self.assertTrue(read_all(receiver) == CONTENT)

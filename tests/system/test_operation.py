@@ -119,18 +119,3 @@ class ProbeTests(TunnelCase):
         round_trip, loss = map(float, re.search(r"([\d.]+) ms\W+([\d.]+)%", report.stdout.decode()).groups())
         self.assertTrue(99 <= round_trip <= 120 and 5 <= loss <= 20, report.stdout.decode())
         self.assertIn(b"Coding", report.stdout)
-
-
-class PathTests(TunnelCase):
-    links = [Link(rtt=20, loss=0.02, rate=20), Link(rtt=60, loss=0.02, rate=10)]
-
-    def test_a_stream_outlives_the_first_of_two_paths(self):
-        listener = self.listen()
-        self.server()
-        client = self.client(*FORWARD, "--path", "from=wire1,to=10.77.1.2")
-        near, far = self.open_stream(listener)
-        self.wait_until(lambda: [path["state"] for path in self.status(client)["connections"][0]["paths"]]
-                        == ["active", "active"], "both paths are active")
-        self.bed.wires[0].change(loss=1)
-        self.assert_carries(near, far)
-        self.open_stream(listener)

@@ -6,7 +6,7 @@ import pathlib
 import random
 import subprocess
 
-from tunnel_case import ENTRY, FORWARD, ROOT, SERVER, TARGET, TunnelCase, needs
+from tunnel_case import ENTRY, FORWARD, TARGET, TunnelCase, needs
 
 CONTENT = random.Random(1).randbytes(3_000_000)
 
@@ -99,11 +99,8 @@ class ProgramTests(TunnelCase):
     @needs("nginx")
     def test_clients_of_a_killed_server_move_to_its_sibling_behind_nginx(self):
         listener = self.listen()
-        servers = [self.server("--listen", f"127.0.0.1:{port}") for port in (4501, 4502)]
-        self.bed.start(self.bed.server, "nginx", "-c", ROOT / "deploy" / "nginx.conf", "-e", "stderr", "-g",
-                       f"daemon off; master_process off; pid {self.folder}/nginx.pid;")
-        self.expect_port(self.bed.server, 4500)
-        client = self.client(*FORWARD, server=SERVER)
+        servers = self.balanced_servers()
+        client = self.client(*FORWARD)
         near, _ = self.open_stream(listener)
         first, sibling = sorted(servers, key=lambda server: "connected with" not in server.log.read_text())
 

@@ -7,6 +7,7 @@ import pathlib
 import re
 import shutil
 import socket
+import struct
 import subprocess
 import sys
 import threading
@@ -39,6 +40,19 @@ def background(work, *arguments):
 
 def resident_megabytes(process):
     return int(re.search(r"VmRSS:\s+(\d+)", pathlib.Path(f"/proc/{process.pid}/status").read_text())[1]) / 1000
+
+
+def open_sockets(process):
+    count = 0
+    for descriptor in pathlib.Path(f"/proc/{process.pid}/fd").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            count += os.readlink(descriptor).startswith("socket:")
+    return count
+
+
+def reset(connection):
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    connection.close()
 
 
 def read_all(connection):
@@ -90,6 +104,14 @@ class TunnelCase(unittest.TestCase):
 
     def client(self, *flags, server=SERVER, ready="Connected to", **options):
         return self.daemon("client", "--key-file", self.key, "--server", server, *flags, ready=ready, **options)
+
+    def balanced_servers(self):
+        """Two servers behind the shipped nginx configuration."""
+        servers = [self.server("--listen", f"127.0.0.1:{port}") for port in (4501, 4502)]
+        self.bed.start(self.bed.server, "nginx", "-c", ROOT / "deploy" / "nginx.conf", "-e", "stderr", "-g",
+                       f"daemon off; master_process off; pid {self.folder}/nginx.pid;")
+        self.expect_port(self.bed.server, 4500)
+        return servers
 
     def status(self, daemon):
         return json.loads(subprocess.check_output([FORESEND, "status", "--json", "--control", daemon.control]))[0]

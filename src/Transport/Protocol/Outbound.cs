@@ -63,18 +63,11 @@ internal sealed class Outbound(
             }
         }
 
-        if (_scheduler.Choose(now, ref _askAgainAt) is var (chosenPath, chosenFlow, repair))
+        if (_scheduler.Choose(now, ref _askAgainAt) is { } choice)
         {
-            _scheduler.OnSent(chosenFlow);
-            lifetime.OnAsked(now);
-            if (repair is not null)
-            {
-                return writer.WriteRepair(now, buffer, chosenPath, chosenFlow, repair.Value);
-            }
-
-            lifetime.OnData(now);
-            _largestSymbol = Math.Max(_largestSymbol, fitsAll);
-            return writer.WriteInformation(now, buffer, chosenPath, chosenFlow, fitsAll);
+            var transmit = WriteChosen(now, buffer, choice, fitsAll);
+            _scheduler.OnSent(choice);
+            return transmit;
         }
 
         foreach (var path in paths.All)
@@ -86,6 +79,19 @@ internal sealed class Outbound(
         }
 
         return null;
+    }
+
+    private Transmit WriteChosen(Instant now, Span<byte> buffer, in Choice choice, int maxSymbolSize)
+    {
+        lifetime.OnAsked(now);
+        if (choice.Repair is { } repair)
+        {
+            return writer.WriteRepair(now, buffer, choice.Path, choice.Flow, repair);
+        }
+
+        lifetime.OnData(now);
+        _largestSymbol = Math.Max(_largestSymbol, maxSymbolSize);
+        return writer.WriteInformation(now, buffer, choice.Path, choice.Flow, maxSymbolSize);
     }
 
     private Transmit? WriteUrgentControl(Instant now, Span<byte> buffer, NetworkPath path)

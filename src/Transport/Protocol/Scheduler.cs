@@ -22,17 +22,18 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
         NetworkPath? quickest = null;
         foreach (var path in paths.All)
         {
-            if (!paths.ShouldCarry(path))
+            var carries = paths.ShouldCarry(path);
+            if (path.OwesProbe && (carries || (quickest is null && path.IsInDoubt)) && ChooseProbe(path) is { } probe)
+            {
+                return probe;
+            }
+
+            if (!carries)
             {
                 continue;
             }
 
             quickest ??= path;
-            if (path.OwesProbe && ChooseProbe(path) is { } probe)
-            {
-                return probe;
-            }
-
             var hasRoom = path.Room > 0;
             if (!hasRoom)
             {
@@ -63,11 +64,26 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
         return null;
     }
 
-    public void OnSent(FlowSender served)
+    /// <summary>Call once the packet is written.</summary>
+    public void OnSent(in Choice sent)
     {
         foreach (var flow in flows)
         {
-            flow.PassedOver = flow == served || flow.Backlog == 0 ? 0 : flow.PassedOver + 1;
+            flow.PassedOver = flow == sent.Flow || flow.Backlog == 0 ? 0 : flow.PassedOver + 1;
+        }
+
+        // Most timeouts are a lost acknowledgement. So urgent data that has to avoid a quicker path is also repaired
+        // there, but nothing counts on that repair.
+        if (!paths.ShouldCarry(sent.Path))
+        {
+            sent.Path.Sent.WriteOff(bulkToo: false);
+        }
+        else if (sent.Repair is null && sent.Flow.Id != FlowId.Bulk)
+        {
+            for (var i = 0; paths.All[i] != sent.Path; i++)
+            {
+                paths.All[i].OwesProbe |= paths.All[i] is { IsInDoubt: true, Room: > 0 };
+            }
         }
     }
 

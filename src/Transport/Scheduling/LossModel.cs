@@ -62,7 +62,7 @@ internal sealed class LossModel
     public void Add(Instant sentAt, bool lost)
     {
         // An outage would otherwise fill the tally.
-        if (_run is > 0 and < 24)
+        if (_run is > 0 and < LossRate.LongestRun)
         {
             ref var tally = ref _afterLoss[GapClass(sentAt - _lastSentAt)];
             const double Kept = 1 - (1 / Memory);

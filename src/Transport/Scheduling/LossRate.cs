@@ -9,7 +9,7 @@ internal sealed class LossRate
     private const int MaxRuns = 64;
 
     // A longer run is an outage, which says nothing about the packets to come.
-    private const int LongestRun = 24;
+    public const int LongestRun = 24;
 
     // The log-likelihood ratio that counts as a change: a few false alarms in a thousand runs.
     private const double ChangeEvidence = 6;

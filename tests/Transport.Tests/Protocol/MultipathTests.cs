@@ -29,6 +29,11 @@ public class MultipathTests
         Assert.That(new Heat("mixed", Pair(quickFirst)) { Seconds = 10 }.Run().P99, Is.LessThan(25));
     }
 
+    [TestCase("rtt=23,loss=0.02,rate=100 rtt=160,loss=0.1,rate=2")]
+    [TestCase("rtt=10,loss=0.1 rtt=600,loss=0.02")]
+    public void A_lost_acknowledgement_does_not_leave_chat_to_the_slow_path(string links) =>
+        Assert.That(HeatText.Parse($"chat {links} seconds=60").Run().P99, Is.LessThan(2));
+
     [Test]
     public void Chat_outlives_either_path_and_a_path_that_returns_is_used(
         [Values] bool quickFirst, [Values(0, 1)] int dying)

@@ -79,6 +79,9 @@ internal sealed class NetworkPath : IFateListener
     public PathState State =>
         !_isTrusted || !IsProven ? PathState.Validating : Timeouts > 0 ? PathState.Failing : PathState.Active;
 
+    /// <summary>Whether it is failing, but for so short a time that it is likelier to be unlucky than dead.</summary>
+    public bool IsInDoubt => Timeouts is 1 or 2 && State == PathState.Failing;
+
     public int Timeouts => _probeTimer.Timeouts;
 
     /// <summary>How many more bytes may be in flight. It is negative when the window has shrunk.</summary>
