@@ -1,5 +1,3 @@
-using Foresend.Transport.Scheduling;
-
 namespace Foresend.Transport.Congestion;
 
 /// <summary>What acknowledgements say of a path's bottleneck: its rate, its bare round trip and its queue.</summary>
@@ -10,9 +8,6 @@ internal sealed class LinkModel
     // A little longer than the controller's cycle, so that the last probe is always remembered.
     private const int BandwidthPeriods = 10;
 
-    // The bound on what making up for loss can waste, if the loss was ours after all.
-    private const double HighestRandomLoss = 0.6;
-    private const double RandomLossInertia = 100;
     private const double RareLoss = 0.01;
 
     // Shorter samples would measure the scheduler and the batches, not the link.
@@ -32,7 +27,7 @@ internal sealed class LinkModel
     private readonly WindowedMax _bandwidth = new(BandwidthPeriods);
     private readonly WindowedMax _ackBursts = new(BandwidthPeriods);
     private readonly WindowedMax _longestQueue = new(BandwidthPeriods);
-    private readonly LossRate _calmLoss = new();
+    private readonly CalmLoss _randomLoss = new();
     private long _deliveredBytes;
     private Instant _periodStart = Instant.LongAgo;
     private Instant _ackBurstStart = Instant.LongAgo;
@@ -68,7 +63,10 @@ internal sealed class LinkModel
     public Instant BaseSeenAt { get; private set; }
 
     /// <summary>The loss that remains when we send gently.</summary>
-    public double RandomLoss { get; private set; }
+    public double RandomLoss => _randomLoss.Value;
+
+    /// <summary>The factor by which a sample of the rate may fall short, because that loss is taken low.</summary>
+    public double Caution => _randomLoss.Caution;
 
     /// <summary>The time that one sample of the rate covers.</summary>
     public TimeSpan Span { get; private set; } = ShortestSpan;
@@ -99,12 +97,7 @@ internal sealed class LinkModel
         }
         else if (mark.IsCalm)
         {
-            // Too much would feed overload, and the rate's filter would remember it for long. So the estimate is taken
-            // a standard error low, and it rises slowly and falls at once.
-            _calmLoss.Add(lost);
-            var cautious =
-                Math.Min(_calmLoss.Value * (1 - (1 / Math.Sqrt(Math.Max(_calmLoss.Runs, 1)))), HighestRandomLoss);
-            RandomLoss = Math.Min(cautious, RandomLoss + ((cautious - RandomLoss) / RandomLossInertia));
+            _randomLoss.Add(lost);
         }
     }
 

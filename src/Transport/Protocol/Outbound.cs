@@ -66,7 +66,7 @@ internal sealed class Outbound(
         if (_scheduler.Choose(now, ref _askAgainAt) is { } choice)
         {
             var transmit = WriteChosen(now, buffer, choice, fitsAll);
-            _scheduler.OnSent(choice);
+            _scheduler.OnSent(choice, transmit.Length);
             return transmit;
         }
 

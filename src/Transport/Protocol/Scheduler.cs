@@ -15,6 +15,8 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
     // Urgent flows go first, but one that has waited through this many packets takes the next.
     private const int MostPassedOver = 7;
 
+    private readonly Overspill _overspill = new();
+
     /// <summary>Finds a packet that may go now. If one may go later, lowers <paramref name="askAgainAt"/>.</summary>
     public Choice? Choose(Instant now, ref Instant askAgainAt)
     {
@@ -33,6 +35,11 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
                 continue;
             }
 
+            if (quickest is null && paths.All.Length > 1)
+            {
+                _overspill.Drain(now, path.Congestion.BestRate * (1 - path.Loss.Measured), paths.RoundTrip);
+            }
+
             quickest ??= path;
             var hasRoom = path.Room > 0;
             if (!hasRoom)
@@ -44,7 +51,7 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
                 }
             }
 
-            if (ChooseFlow(now, path, quickest, hasRoom ? flows : flows.AsSpan(0, 1), ref askAgainAt) is not { } choice)
+            if (ChooseFlow(now, path, quickest, hasRoom ? flows.Length : 1, ref askAgainAt) is not { } choice)
             {
                 if (hasRoom)
                 {
@@ -65,8 +72,13 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
     }
 
     /// <summary>Call once the packet is written.</summary>
-    public void OnSent(in Choice sent)
+    public void OnSent(in Choice sent, int size)
     {
+        if (sent.Repair is null && paths.All.Length > 1)
+        {
+            _overspill.OnInformation(Array.IndexOf(flows, sent.Flow), size + sent.Path.Route.Remote.HeaderSize);
+        }
+
         foreach (var flow in flows)
         {
             flow.PassedOver = flow == sent.Flow || flow.Backlog == 0 ? 0 : flow.PassedOver + 1;
@@ -104,32 +116,58 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
         return Deadlines.IsWorthSlowerPath(path.Delay.Ticks, quickest.Delay.Ticks, wait.Ticks);
     }
 
-    private static Choice? ChooseFlow(
-        Instant now, NetworkPath path, NetworkPath quickest, ReadOnlySpan<FlowSender> flows, ref Instant askAgainAt)
+    /// <summary>Offers the path to the first <paramref name="count"/> flows.</summary>
+    private Choice? ChooseFlow(Instant now, NetworkPath path, NetworkPath quickest, int count, ref Instant askAgainAt)
     {
-        FlowSender? starved = null;
+        var starved = -1;
         var isIdle = true;
-        foreach (var flow in flows)
+        for (var rank = 0; rank < count; rank++)
         {
-            isIdle &= flow.Backlog == 0;
-            starved = flow.PassedOver >= MostPassedOver ? flow : starved;
+            isIdle &= flows[rank].Backlog == 0;
+            starved = flows[rank].PassedOver >= MostPassedOver ? rank : starved;
         }
 
-        for (var turn = starved is null ? 0 : -1; turn < flows.Length; turn++)
+        for (var turn = starved < 0 ? 0 : -1; turn < count; turn++)
         {
-            var flow = turn < 0 ? starved! : flows[turn];
+            var rank = turn < 0 ? starved : turn;
+            var (flow, spills) = (flows[rank], _overspill.Includes(rank));
             var load = new FlowLoad(flow.Backlog, isIdle);
             var repair = flow.Repairer.Choose(now, path, load, ref askAgainAt);
+            if (repair is null && (load.Backlog == 0 || (spills && ShouldPassOn(now, path, load.Backlog))))
+            {
+                askAgainAt = load.Backlog > 0 ? Instant.Min(askAgainAt, path.Congestion.SpareAt) : askAgainAt;
+                continue;
+            }
 
             // A repair that is too large for the quickest path has to take a slower one.
-            if ((repair is not null || load.Backlog > 0) && (MayUse(path, quickest, load.Backlog)
-                || (repair is { } large && flow.FrameSize(large) > quickest.Mtu.Size - PacketHeader.Overhead)))
+            if (spills || MayUse(path, quickest, load.Backlog)
+                || (repair is { } large && flow.FrameSize(large) > quickest.Mtu.Size - PacketHeader.Overhead))
             {
                 return new Choice(path, flow, repair);
             }
         }
 
         return null;
+    }
+
+    /// <summary>Whether a packet would queue on this path, where a queue stands or a slower path is free.</summary>
+    private bool ShouldPassOn(Instant now, NetworkPath path, long backlog)
+    {
+        if (path.Congestion.SpareAt <= now || backlog >= FlowSender.EndlessBacklog)
+        {
+            return false;
+        }
+
+        for (var i = paths.All.Length - 1; paths.All[i] != path; i--)
+        {
+            if (paths.All[i] is { State: PathState.Active, Room: > 0, Congestion: var slower }
+                && slower.SpareAt <= now && slower.IsPaced(now))
+            {
+                return true;
+            }
+        }
+
+        return path.Congestion.Link.HasStandingQueue;
     }
 
     private Choice? ChooseProbe(NetworkPath path)
