@@ -111,7 +111,7 @@ internal sealed class CongestionController
         var share = CrowdedShare + (ShareRegained * ((now - _crowdedAt) / Link.Span));
         _sparePacer.Restart(now, BestRate.TimeFor(LinkModel.PacketSize));
         _sparePacer.OnSent(now, bytes, BestRate * share);
-        _sparePacer.Forgive(now + (Link.BaseRoundTrip / 4));
+        _sparePacer.Forgive(now + (Link.BaseRoundTrip / 4).AtLeast(BestRate.TimeFor(CalmBurst)));
 
         var isCalm = isBurst ? Link.IsAppLimited && _sentInTrain <= CalmBurst : Phase == Phases.Drain;
         return new SendMark(now, _sentBytes, _train, _stalls, isCalm);

@@ -25,7 +25,6 @@ internal sealed class ProbeCycle(LinkModel link, Random random)
     private Instant _probedAt = Instant.Never;
     private DataRate _rateToBeat;
     private int _flatRounds;
-    private double _lossAllowedFor;
     private double _probeGain = FirstProbeGain;
 
     public enum Phases
@@ -57,12 +56,8 @@ internal sealed class ProbeCycle(LinkModel link, Random random)
     // has fooled the estimate of random loss, and so each drain corrects that estimate.
     private double DrainGain => Math.Min(0.75, 0.9 * (1 - link.RandomLoss));
 
-    // Random loss that was not yet known looked like overload, so the rate found under it is too low.
-    private bool WasMisled => 1 - link.RandomLoss < (1 - _lossAllowedFor) / FirstProbeGain;
-
     public void OnAck(Instant now, Instant newestSentAt, long inFlight)
     {
-        _lossAllowedFor = Math.Min(_lossAllowedFor, link.RandomLoss);
         var isNewRound = newestSentAt >= _roundStart;
         _roundStart = isNewRound ? now : _roundStart;
         var isOver = now - _phaseStart >= _phaseLength;
@@ -70,10 +65,9 @@ internal sealed class ProbeCycle(LinkModel link, Random random)
         {
             case Phases.Startup when (link.IsOverdriven && !link.IsAppLimited) || (isNewRound && HasStoppedGrowing()):
                 (_rateToBeat, _flatRounds, HasFilledLink) = (default, 0, !link.IsAppLimited);
-                _lossAllowedFor = link.RandomLoss;
                 Enter(Phases.Drain, now, 8 * link.Span);
                 break;
-            case not Phases.Startup when (!HasFilledLink || WasMisled) && !link.IsAppLimited && !link.HasStandingQueue:
+            case not Phases.Startup when !HasFilledLink && !link.IsAppLimited && !link.HasStandingQueue:
                 _rateToBeat = default;
                 Enter(Phases.Startup, now, TimeSpan.Zero);
                 break;

@@ -1,10 +1,12 @@
+using Foresend.Transport.Protocol.Paths;
+
 namespace Foresend.Transport.Protocol;
 
 /// <summary>
 /// Notices traffic that lastingly outruns the quickest path. Part of it must then take a slower one, and what follows
 /// waits for that part anyway. Holding a backlog for the quickest path gains nothing, and crowds out the repairs.
 /// </summary>
-internal sealed class Overspill
+internal sealed class Overspill(PathTable paths)
 {
     // A more urgent flow is the one that spills only when the others have sent nothing for this many packets.
     private const int PacketsToTakeOver = 32;
@@ -20,12 +22,13 @@ internal sealed class Overspill
     private int _packetsOfOthers;
 
     /// <summary>Whether the flow of this rank, 0 being the most urgent, should use any path that has room.</summary>
-    public bool Includes(int rank) => _isSpilling && rank >= _rank;
+    public bool Includes(int rank) => _isSpilling && rank >= _rank && paths.HasSeveralActive;
 
     /// <summary>Lets the quickest path carry what it could have since the last call.</summary>
-    public void Drain(Instant now, DataRate capacity, TimeSpan longestRoundTrip)
+    public void Drain(Instant now, NetworkPath quickest)
     {
-        var most = capacity.BytesIn(longestRoundTrip.AtLeast(ShortestMemory));
+        var capacity = RoomyRate(quickest);
+        var most = capacity.BytesIn(paths.RoundTrip.AtLeast(ShortestMemory));
         _bytes = Math.Clamp(_bytes - capacity.BytesIn(now - _drainedAt), 0, most);
         _drainedAt = now;
         _isSpilling = _bytes > (_isSpilling ? 0 : most / 2);
@@ -38,5 +41,36 @@ internal sealed class Overspill
         {
             (_rank, _packetsOfOthers) = (rank, 0);
         }
+    }
+
+    /// <summary>Whether a packet would queue on this path, where a queue stands or a slower path is free.</summary>
+    public bool PassesOn(Instant now, NetworkPath path)
+    {
+        if (path.Congestion.SpareAt <= now)
+        {
+            return false;
+        }
+
+        for (var i = paths.All.Length - 1; paths.All[i] != path; i--)
+        {
+            if (paths.All[i] is { State: PathState.Active, Room: > 0, Congestion: var slower }
+                && slower.SpareAt <= now && slower.IsPaced(now))
+            {
+                return true;
+            }
+        }
+
+        return path.Congestion.Link.HasStandingQueue;
+    }
+
+    /// <summary>
+    /// The information that the quickest path should carry alone. Without room for repairs a loss waits a round trip
+    /// there, so it keeps that room if a slower path would cost less.
+    /// </summary>
+    private DataRate RoomyRate(NetworkPath quickest)
+    {
+        var loss = quickest.Loss.Measured;
+        var isSlowerNear = (paths.RoundTrip / 2) - quickest.Delay <= quickest.RoundTrip.Smoothed;
+        return quickest.Congestion.BestRate * (1 - loss) * (isSlowerNear ? 1 - (Math.Sqrt(loss) / 2) : 1);
     }
 }

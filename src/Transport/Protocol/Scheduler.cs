@@ -15,7 +15,7 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
     // Urgent flows go first, but one that has waited through this many packets takes the next.
     private const int MostPassedOver = 7;
 
-    private readonly Overspill _overspill = new();
+    private readonly Overspill _overspill = new(paths);
 
     /// <summary>Finds a packet that may go now. If one may go later, lowers <paramref name="askAgainAt"/>.</summary>
     public Choice? Choose(Instant now, ref Instant askAgainAt)
@@ -37,7 +37,7 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
 
             if (quickest is null && paths.All.Length > 1)
             {
-                _overspill.Drain(now, path.Congestion.BestRate * (1 - path.Loss.Measured), paths.RoundTrip);
+                _overspill.Drain(now, path);
             }
 
             quickest ??= path;
@@ -133,9 +133,14 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
             var (flow, spills) = (flows[rank], _overspill.Includes(rank));
             var load = new FlowLoad(flow.Backlog, isIdle);
             var repair = flow.Repairer.Choose(now, path, load, ref askAgainAt);
-            if (repair is null && (load.Backlog == 0 || (spills && ShouldPassOn(now, path, load.Backlog))))
+            if (repair is null && load.Backlog == 0)
             {
-                askAgainAt = load.Backlog > 0 ? Instant.Min(askAgainAt, path.Congestion.SpareAt) : askAgainAt;
+                continue;
+            }
+
+            if (repair is null && spills && load.Backlog < FlowSender.EndlessBacklog && _overspill.PassesOn(now, path))
+            {
+                askAgainAt = Instant.Min(askAgainAt, path.Congestion.SpareAt);
                 continue;
             }
 
@@ -148,26 +153,6 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
         }
 
         return null;
-    }
-
-    /// <summary>Whether a packet would queue on this path, where a queue stands or a slower path is free.</summary>
-    private bool ShouldPassOn(Instant now, NetworkPath path, long backlog)
-    {
-        if (path.Congestion.SpareAt <= now || backlog >= FlowSender.EndlessBacklog)
-        {
-            return false;
-        }
-
-        for (var i = paths.All.Length - 1; paths.All[i] != path; i--)
-        {
-            if (paths.All[i] is { State: PathState.Active, Room: > 0, Congestion: var slower }
-                && slower.SpareAt <= now && slower.IsPaced(now))
-            {
-                return true;
-            }
-        }
-
-        return path.Congestion.Link.HasStandingQueue;
     }
 
     private Choice? ChooseProbe(NetworkPath path)

@@ -8,6 +8,8 @@ public class CongestionTests
     [TestCase("rtt=100", 0.92, 1.08)]
     [TestCase("rtt=100,loss=0.1", 0.90, 1.25)]
     [TestCase("rtt=100,loss=0.2", 0.85, 1.45)]
+    [TestCase("rtt=200,loss=0.35", 0.7, 1.85)]
+    [TestCase("rtt=40,loss=0.5", 0.7, 2.4)]
     [TestCase("rtt=600,loss=0.02,rate=50,queue=300 seconds=40", 0.78, 1.2)]
     [TestCase("rtt=50,queue=3", 0.80, 1.2)]
     [TestCase("rtt=100,jitter=10,reorder=1", 0.85, 1.15)]

@@ -14,6 +14,7 @@ public class DelayTests
     [TestCase("video rtt=100,loss=0.05,burst=4", 110, 1.9)]
     [TestCase("chat rtt=100,loss=0.1,fade=8", 50, 6.5)]
     [TestCase("steady40 rtt=100,loss=0.3", 150, 2)]
+    [TestCase("steady77 rtt=20,loss=0.05,rate=3", 70, 1.35)]
     public void The_default_keeps_the_tail_of_delay_short_at_a_bounded_cost(string heat, double p99, double sent)
     {
         // A 99th percentile rests on a few messages, so this takes the median of three seeds, as the race does.

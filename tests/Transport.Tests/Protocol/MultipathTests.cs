@@ -35,6 +35,15 @@ public class MultipathTests
         Assert.That(HeatText.Parse($"chat {links} seconds=60").Run().P99, Is.LessThan(2));
 
     [Test]
+    public void A_load_too_heavy_for_the_quicker_path_has_the_delay_of_the_slower(
+        [Values("steady65", "steady70", "udp70")] string load, [Values] bool quickFirst) =>
+        Assert.That(new Heat(load, Pair(quickFirst)) { Seconds = 10 }.Run().P99, Is.LessThan(70));
+
+    [Test]
+    public void A_load_that_the_quicker_path_can_carry_stays_there([Values("steady50", "video")] string load) =>
+        Assert.That(new Heat(load, Pair(quickFirst: true)) { Seconds = 10 }.Run().P99, Is.LessThan(20));
+
+    [Test]
     public void Chat_outlives_either_path_and_a_path_that_returns_is_used(
         [Values] bool quickFirst, [Values(0, 1)] int dying)
     {

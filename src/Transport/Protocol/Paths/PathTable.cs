@@ -51,7 +51,9 @@ internal sealed class PathTable(Session session, PacketNumber firstNumber, Rando
         }
     }
 
-    public bool HasActive => _paths.Exists(path => path.State == PathState.Active);
+    public bool HasActive => _paths.Exists(IsActive);
+
+    public bool HasSeveralActive => _paths.FindIndex(IsActive) != _paths.FindLastIndex(IsActive);
 
     /// <summary>A path in doubt carries data only when there is none better.</summary>
     public bool ShouldCarry(NetworkPath path) => path.State == PathState.Active || (path.IsProven && !HasActive);
@@ -137,6 +139,8 @@ internal sealed class PathTable(Session session, PacketNumber firstNumber, Rando
             }
         }
     }
+
+    private static bool IsActive(NetworkPath path) => path.State == PathState.Active;
 
     // The one random value here that a peer must not guess, so it does not come from the seed. No decision depends on
     // its bits, and a seeded run still replays.
