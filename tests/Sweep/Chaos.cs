@@ -138,6 +138,10 @@ internal sealed class Chaos : IDisposable
         // One path works from here on, and the rest stay as broken as they are.
         var working = _scene.Pair.Wires[_paths.FindIndex(path => path is not null)];
         working.Change(link => link with { Loss = Math.Min(link.Loss, 0.2) });
+
+        // Drops that are counted in packets would last half a minute at the pace of probes, and look like a stall.
+        working.Up.DropNext(0);
+        working.Down.DropNext(0);
         Array.ForEach(_ends, end => end.WindDown());
 
         var (client, server) = (_scene.Pair.Client.Connection, _scene.Pair.Server.Connection);

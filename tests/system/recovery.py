@@ -62,6 +62,8 @@ class Fault(TunnelCase):
         """Starts an endless one, and returns a wait for more than can already be on its way."""
         self.server()
         near, far = self.connect()
+        near.settimeout(None)
+        far.settimeout(None)
         received = [0]
 
         def send():
