@@ -1,7 +1,7 @@
 namespace Foresend.Transport.Congestion;
 
 /// <summary>The link's rate over one span, or only a lower bound if the application or the host fell behind.</summary>
-internal readonly record struct RateSample(DataRate Rate, bool IsAppLimited, bool IsHostLimited);
+internal readonly record struct RateSample(DataRate Rate, bool IsAppLimited, bool IsHostLimited, bool BurstsOverflow);
 
 /// <summary>
 /// Turns acknowledgements into samples of the link's rate. Arrivals are timed by the receiver's clock, so a queue or
@@ -19,9 +19,12 @@ internal sealed class DeliverySampler
     private const double BurstMemory = 128 << 10;
     private const double LeastBurstEvidence = 12 << 10;
 
+    private static readonly TimeSpan LongestFade = 100.Ms();
+
     private readonly Ring<Checkpoint> _checkpoints = new();
     private Checkpoint? _previous;
     private Stretch _bursts;
+    private Instant _mostlyLostSince = Instant.Never;
 
     /// <summary>The rate at which packets sent back to back have lately arrived, or zero if few were.</summary>
     public DataRate BurstRate { get; private set; }
@@ -59,9 +62,26 @@ internal sealed class DeliverySampler
         var oldest = _checkpoints.First;
         var stretch = Stretch.Between(oldest, newest);
         var overflowed = stretch.Delivered < 0.9 * (1 - randomLoss) * stretch.Sent;
-        return new RateSample(stretch.Rate(randomLoss, span),
-            IsAppLimited: oldest.Mark.Train != mark.Train || mark.SentAt - oldest.Mark.SentAt < span,
-            IsHostLimited: oldest.Mark.Stalls != mark.Stalls && !overflowed);
+        var isAppLimited = oldest.Mark.Train != mark.Train || mark.SentAt - oldest.Mark.SentAt < span;
+        return new RateSample(stretch.Rate(randomLoss, span), isAppLimited,
+            IsHostLimited: oldest.Mark.Stalls != mark.Stalls && !overflowed,
+            BurstsOverflow: isAppLimited && NoteOverflow(mark.SentAt, stretch, overflowed, span, randomLoss));
+    }
+
+    private bool NoteOverflow(Instant sentAt, in Stretch stretch, bool overflowed, TimeSpan span, double randomLoss)
+    {
+        // A bottleneck has drawn the bursts out, which random loss does not do.
+        if (_bursts.Arriving > 2 * _bursts.Sending && stretch.Sent > LeastBurstEvidence)
+        {
+            return overflowed;
+        }
+
+        // Bursts that lose all but their heads give no new rate, and the old one must not stand.
+        var isMostlyLost = stretch.Delivered < 0.5 * (1 - randomLoss) * stretch.Sent;
+        _mostlyLostSince = isMostlyLost ? Instant.Min(_mostlyLostSince, sentAt) : Instant.Never;
+        var hasLasted = sentAt > _mostlyLostSince + (3 * span).AtLeast(LongestFade);
+        (_bursts, BurstRate) = hasLasted ? default : (_bursts, BurstRate);
+        return hasLasted;
     }
 
     private readonly record struct Checkpoint(SendMark Mark, Instant ArrivedAt, long DeliveredBytes);

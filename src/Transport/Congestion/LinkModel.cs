@@ -117,11 +117,12 @@ internal sealed class LinkModel
             Span = Span.AtLeast(Bandwidth.TimeFor(FewestPacketsInSpan * PacketSize).AtMost(4 * _roundTrip.Smoothed));
         }
 
-        (LatestRate, IsAppLimited, var isHostLimited) =
+        (LatestRate, IsAppLimited, var isHostLimited, var burstsOverflow) =
             _sampler.Add(newest, arrivedAt, _deliveredBytes, Span, RandomLoss);
 
-        // Time passes for the estimate only while the link is being filled: a quiet sender learns nothing lower.
-        var isFilled = !IsAppLimited && (!isHostLimited || HasStandingQueue);
+        // Time passes for the estimate only while the link is being filled: a quiet sender learns nothing lower,
+        // unless its bursts keep overflowing a link that has slowed down.
+        var isFilled = burstsOverflow || (!IsAppLimited && (!isHostLimited || HasStandingQueue));
         if (isFilled
             && now - _periodStart >= Span.AtLeast(_roundTrip.Smoothed.AtMost(2 * Span)).AtLeast(ShortestPeriod))
         {

@@ -113,6 +113,26 @@ public class FaultTests
     }
 
     [Test]
+    public void Bursts_slow_down_with_a_link_that_they_never_fill([Values(3, 10, 30, 65)] int queue)
+    {
+        var fast = new Link { RoundTrip = 60.Ms(), Rate = DataRate.FromMegabits(200), Queue = queue.Ms() };
+        using var scene = new Scene(fast);
+        scene.Open().Client.Write(30_000_000);
+        scene.Clock.Run(4.Seconds());
+        scene.Wire.Change(link => link with { Rate = DataRate.FromMegabits(4) });
+        var frames = Messages.OnStream(scene, scene.Open(), 40_000, 5);
+        scene.Clock.Run(10.Seconds());
+        var (since, before) = (scene.Clock.Now, scene.BytesUp);
+        scene.Clock.Run(10.Seconds());
+        frames.Stop();
+        scene.Clock.Run(1.Seconds());
+
+        // A frame needs 113 ms on this link, and the fifty of them hold 2 MB.
+        Assert.That(frames.DelaysSince(since)[^1], Is.LessThan(250));
+        Assert.That(scene.BytesUp - before, Is.LessThan(3_600_000));
+    }
+
+    [Test]
     public void A_suspended_process_carries_on([Values] bool sender)
     {
         using var scene = Transfer(Lossy, out var receiver);

@@ -16,7 +16,7 @@ internal sealed class NetworkPath : IFateListener
     private static readonly TimeSpan LongIdle = 10.Seconds();
 
     private readonly Random _random;
-    private readonly ProbeTimer _probeTimer = new();
+    private readonly ProbeTimer _probeTimer;
     private PacketNumber _firstOnRoute;
     private bool _isTrusted;
     private bool _heardNews;
@@ -32,10 +32,11 @@ internal sealed class NetworkPath : IFateListener
     /// <param name="roundTrip">A guess at its round trip.</param>
     /// <param name="first">The first packet number of both directions.</param>
     /// <param name="isTrusted">Whether the handshake has shown that it works.</param>
-    /// <param name="random">For the congestion controller.</param>
+    /// <param name="random">For the congestion controller and the probes.</param>
     public NetworkPath(PathId id, Route route, TimeSpan roundTrip, PacketNumber first, bool isTrusted, Random random)
     {
         (Id, Route, _isTrusted, _random, _firstOnRoute) = (id, route, isTrusted, random, first);
+        _probeTimer = new ProbeTimer(random);
         Sent = new SentPackets(first, this);
         Acks = new AckSchedule(first);
         Mtu = new MtuSearch(EthernetMtu - route.Remote.HeaderSize);
