@@ -8,8 +8,8 @@ namespace Foresend.Sweep;
 /// What a heat measured. Delays are in ms beyond the shortest link's propagation; NaN is "not measured".
 /// </summary>
 internal sealed record Result(
-    double Mean, double P99, double Max, double LostPercent, double Megabits, double Share, double Rival, double Sent,
-        double Queue);
+    double Mean, double P99, double Max, double LostPercent,
+    double Megabits, double Share, double Rival, double Sent, double Queue);
 
 /// <summary>One of the race's loads over one or more links, in virtual time.</summary>
 internal sealed record Heat(string Load, params Link[] Links)
@@ -67,9 +67,8 @@ internal sealed record Heat(string Load, params Link[] Links)
         var payload = received + ((long)delays.Length * (messages?.Size ?? 0)) + rivalBytes;
         var megabits = received > 0 || Load == "bulk" ? received * 8e-6 / Seconds : double.NaN;
         return new Result(
-            delays.DefaultIfEmpty(double.NaN).Average(), delays.Length > 0
-                ? delays[delays.Length * 99 / 100]
-                : double.NaN,
+            delays.DefaultIfEmpty(double.NaN).Average(),
+            delays.Length > 0 ? delays[delays.Length * 99 / 100] : double.NaN,
             delays.LastOrDefault(double.NaN), IsDatagrams ? 100 - (100.0 * delays.Length / all.Length) : double.NaN,
             megabits, megabits / Links.Sum(Capacity), Beside is null ? double.NaN : rivalBytes * 8e-6 / Seconds,
             (double)sent / payload, queue);

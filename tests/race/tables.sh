@@ -4,7 +4,21 @@
 set -euo pipefail
 race() { "$(dirname "$0")/race.py" --runs "${RUNS:-3}" --seconds "${LENGTH:-10}" "$@"; }
 bulk() { echo "$1" && race foresend --load bulk --link "$@" | tail -n 1; }
-two=(--link "rtt=40,loss=0.02,rate=20" --link "rtt=120,loss=0.05,rate=10")
+quick=rtt=40,loss=0.02,rate=20 slow=rtt=120,loss=0.05,rate=10
+
+two_paths() {
+  local links=(--link "$1" --link "$2") number=0 link
+  echo "-- $1, then $2"
+  race foresend mptcp "${links[@]}" --load bulk,chat
+  race foresend "${links[@]}" --load steady70
+  for link in "$@"; do
+    number=$((number + 1))
+    echo "$link dies at 1 s and returns at 5 s"
+    race foresend "${links[@]}" --load chat --seconds 8 --change 1:$number:loss=1 --change "5:$number:$link" --split 7
+    echo "$link turns to 50% loss at the start"
+    race foresend "${links[@]}" --load chat --change 0.1:$number:loss=0.5 --split 2.1
+  done
+}
 
 table() {
   local keep=(${SAMPLES:+--samples "$SAMPLES"})
@@ -24,6 +38,7 @@ table() {
       bulk loss=0
       bulk loss=0.1
       bulk loss=0.2
+      bulk rtt=40,loss=0.5
       bulk rtt=600,loss=0.02,rate=50,queue=300 --seconds 40
       bulk rtt=50,queue=3
       bulk jitter=10,reorder=1
@@ -32,7 +47,9 @@ table() {
       for rival in cubic bbr foresend; do bulk rtt=40,queue=80 --beside $rival --seconds 20; done
       ;;
     multipath)
-      race foresend mptcp "${two[@]}" --load bulk,chat
+      two_paths $quick $slow
+      two_paths $slow $quick
+      for link in $quick $slow; do echo "$link alone" && race foresend --load chat --link "$link"; done
       ;;
     speed)
       race foresend kcptun kcptun-wide --load bulk --link direct=1 --seconds 4
