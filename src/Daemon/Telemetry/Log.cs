@@ -9,10 +9,13 @@ namespace Foresend.Daemon.Telemetry;
 internal static partial class Log
 {
     /// <summary>Why a connection ended, with the daemon's own close codes put into words.</summary>
-    public static string Describe(ForesendException ending) =>
-        ending is { Error: ForesendError.ConnectionClosedByPeer, ApplicationErrorCode: > 0 and < 255 and var code }
-            ? ((Refusal)code).Describe()
-            : ending.Message.TrimEnd('.');
+    public static string Describe(ForesendException ending) => ending switch
+    {
+        { Error: ForesendError.ConnectionClosedByPeer, ApplicationErrorCode: > 0 and < 255 and var code } =>
+            ((Refusal)code).Describe(),
+        { Error: ForesendError.ConnectionClosed } => "this end closed the connection",
+        _ => ending.Message.TrimEnd('.'),
+    };
 
     [LoggerMessage(LogLevel.Information, "Foresend {Version} is ready, coding on the {Tier} tier")]
     public static partial void Ready(this ILogger log, string version, string tier);

@@ -82,7 +82,7 @@ internal sealed class LinkModel
 
     public bool HasStandingQueue => _queuedSamples >= 4 && QueuedFor > (Span / 2).AtLeast(4 * ShortestSpan);
 
-    /// <summary>When the last packet left that was lost from a full queue, on a link that otherwise loses few.</summary>
+    /// <summary>When the last packet left that a full queue lost, on a link that otherwise loses few.</summary>
     public Instant OverflowedAt { get; private set; } = Instant.LongAgo;
 
     private bool IsQueueNearlyFull =>

@@ -17,7 +17,7 @@ internal sealed class ProbeTimer(Random random)
     /// <summary>How many times in a row it has run out.</summary>
     public int Timeouts { get; private set; }
 
-    /// <summary>A stalled radio leaves seconds of variation behind, and a needless probe costs only two packets.</summary>
+    /// <summary>A stalled radio leaves seconds of variation behind, and a needless probe costs two packets.</summary>
     public static TimeSpan Timeout(RoundTrip roundTrip) => roundTrip.Smoothed + (2 * AckSchedule.MaxDelay)
         + (4 * roundTrip.Variation).AtMost(LongestWait / 4).AtLeast(roundTrip.Smoothed / 8);
 
