@@ -70,8 +70,14 @@ internal sealed class DeliverySampler
 
     private bool NoteOverflow(Instant sentAt, in Stretch stretch, bool overflowed, TimeSpan span, double randomLoss)
     {
+        // A stretch between two bursts says nothing either way.
+        if (stretch.Sent < LeastBurstEvidence)
+        {
+            return false;
+        }
+
         // A bottleneck has drawn the bursts out, which random loss does not do.
-        if (_bursts.Arriving > 2 * _bursts.Sending && stretch.Sent > LeastBurstEvidence)
+        if (_bursts.Arriving > 2 * _bursts.Sending)
         {
             return overflowed;
         }

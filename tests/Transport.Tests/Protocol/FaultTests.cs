@@ -158,6 +158,10 @@ public class FaultTests
         Assert.That(Chaos.RunMany(batch * 30, 30), Is.Zero,
             "replay a seed with: dotnet run --project tests/Sweep -- chaos SEED 1");
 
+    [Test]
+    public void Seeds_that_meet_a_fallen_rate_or_probes_in_step_do_not_stall(
+        [Values(29327, 31840, 42015, 97997)] int seed) => Assert.That(Chaos.RunMany(seed, 1), Is.Zero);
+
     private static Scene Transfer(Link link, out StreamEnd receiver)
     {
         var scene = new Scene(link);
