@@ -40,8 +40,8 @@ class PathTests(TunnelCase):
             self.assertTrue(far.recv(1 << 20))
         far.close()
 
-    def assert_outlives_each_path(self, source):
-        client = self.client(*FORWARD, "--path", f"from={source}", server=BEYOND)
+    def assert_outlives_each_path(self, path):
+        client = self.client(*FORWARD, "--path", path, server=BEYOND)
         near, far = self.open_stream(self.listener)
         for wire in self.bed.wires:
             self.expect_paths(client, "active", "active")
@@ -54,11 +54,14 @@ class PathTests(TunnelCase):
 
     def test_by_interface_a_stream_outlives_either_path_and_one_that_returns_is_used(self):
         self.follow_recipe(0)
-        self.assert_outlives_each_path("wire1")
+        self.assert_outlives_each_path("from=wire1")
 
     def test_by_address_a_stream_outlives_either_path_and_one_that_returns_is_used(self):
         self.follow_recipe(1)
-        self.assert_outlives_each_path("10.77.1.1")
+        self.assert_outlives_each_path("from=10.77.1.1")
+
+    def test_to_another_server_address_a_stream_outlives_either_path_and_one_that_returns_is_used(self):
+        self.assert_outlives_each_path("from=wire1,to=10.77.1.2")
 
     def test_a_client_connects_though_its_first_path_is_dead(self):
         self.follow_recipe(0)

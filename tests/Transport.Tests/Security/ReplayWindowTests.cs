@@ -28,6 +28,7 @@ public class ReplayWindowTests
                 window.Add(new(number));
                 arrived.Add(number);
                 largest = Math.Max(largest, number);
+                AssertBitmap(window, arrived, largest, i % 50 == 0 ? AckFrame.MaxBitmapSize : 16);
             }
         }
 
@@ -44,12 +45,7 @@ public class ReplayWindowTests
         {
             window.Add(new(largest));
             arrived.Add(largest);
-            var bitmap = new byte[random.Next(AckFrame.MaxBitmapSize + 1)];
-
-            window.WriteBitmap(bitmap);
-
-            var expected = Enumerable.Range(1, bitmap.Length * 8).Select(back => arrived.Contains(largest - back));
-            Assert.That(new BitArray(bitmap).Cast<bool>().SequenceEqual(expected), $"below {largest}");
+            AssertBitmap(window, arrived, largest, random.Next(AckFrame.MaxBitmapSize + 1));
         }
     }
 
@@ -59,5 +55,14 @@ public class ReplayWindowTests
         var window = new ReplayWindow(new PacketNumber(10));
 
         Assert.That((window.IsFresh(new(9)), window.IsFresh(new(10))), Is.EqualTo((false, true)));
+    }
+
+    private static void AssertBitmap(ReplayWindow window, HashSet<long> arrived, long largest, int size)
+    {
+        var bitmap = new byte[size];
+        window.WriteBitmap(bitmap);
+
+        var expected = Enumerable.Range(1, size * 8).Select(back => arrived.Contains(largest - back));
+        Assert.That(new BitArray(bitmap).Cast<bool>().SequenceEqual(expected), $"below {largest}");
     }
 }
