@@ -18,11 +18,11 @@ internal sealed class Overspill(PathTable paths)
     private double _bytes;
     private Instant _drainedAt;
     private bool _isSpilling;
-    private int _rank;
+    private FlowId _leastUrgent;
     private int _packetsOfOthers;
 
-    /// <summary>Whether the flow of this rank, 0 being the most urgent, should use any path that has room.</summary>
-    public bool Includes(int rank) => _isSpilling && rank >= _rank && paths.HasSeveralActive;
+    /// <summary>Whether the flow should use any path that has room.</summary>
+    public bool Includes(FlowId flow) => _isSpilling && flow >= _leastUrgent && paths.HasSeveralActive;
 
     /// <summary>Lets the quickest path carry what it could have since the last call.</summary>
     public void Drain(Instant now, NetworkPath quickest)
@@ -34,12 +34,12 @@ internal sealed class Overspill(PathTable paths)
         _isSpilling = _bytes > (_isSpilling ? 0 : most / 2);
     }
 
-    public void OnInformation(int rank, int bytes)
+    public void OnInformation(FlowId flow, int bytes)
     {
         _bytes += bytes;
-        if (rank >= _rank || ++_packetsOfOthers > PacketsToTakeOver)
+        if (flow >= _leastUrgent || ++_packetsOfOthers > PacketsToTakeOver)
         {
-            (_rank, _packetsOfOthers) = (rank, 0);
+            (_leastUrgent, _packetsOfOthers) = (flow, 0);
         }
     }
 

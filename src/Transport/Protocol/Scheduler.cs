@@ -51,7 +51,7 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
                 }
             }
 
-            if (ChooseFlow(now, path, quickest, hasRoom ? flows.Length : 1, ref askAgainAt) is not { } choice)
+            if (ChooseFlow(now, path, quickest, hasRoom ? flows : flows.AsSpan(0, 1), ref askAgainAt) is not { } choice)
             {
                 if (hasRoom)
                 {
@@ -76,7 +76,7 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
     {
         if (sent.Repair is null && paths.All.Length > 1)
         {
-            _overspill.OnInformation(Array.IndexOf(flows, sent.Flow), size + sent.Path.Route.Remote.HeaderSize);
+            _overspill.OnInformation(sent.Flow.Id, size + sent.Path.Route.Remote.HeaderSize);
         }
 
         foreach (var flow in flows)
@@ -116,21 +116,20 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
         return Deadlines.IsWorthSlowerPath(path.Delay.Ticks, quickest.Delay.Ticks, wait.Ticks);
     }
 
-    /// <summary>Offers the path to the first <paramref name="count"/> flows.</summary>
-    private Choice? ChooseFlow(Instant now, NetworkPath path, NetworkPath quickest, int count, ref Instant askAgainAt)
+    private Choice? ChooseFlow(
+        Instant now, NetworkPath path, NetworkPath quickest, ReadOnlySpan<FlowSender> flows, ref Instant askAgainAt)
     {
-        var starved = -1;
+        FlowSender? starved = null;
         var isIdle = true;
-        for (var rank = 0; rank < count; rank++)
+        foreach (var flow in flows)
         {
-            isIdle &= flows[rank].Backlog == 0;
-            starved = flows[rank].PassedOver >= MostPassedOver ? rank : starved;
+            isIdle &= flow.Backlog == 0;
+            starved = flow.PassedOver >= MostPassedOver ? flow : starved;
         }
 
-        for (var turn = starved < 0 ? 0 : -1; turn < count; turn++)
+        for (var turn = starved is null ? 0 : -1; turn < flows.Length; turn++)
         {
-            var rank = turn < 0 ? starved : turn;
-            var (flow, spills) = (flows[rank], _overspill.Includes(rank));
+            var flow = turn < 0 ? starved! : flows[turn];
             var load = new FlowLoad(flow.Backlog, isIdle);
             var repair = flow.Repairer.Choose(now, path, load, ref askAgainAt);
             if (repair is null && load.Backlog == 0)
@@ -138,6 +137,7 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
                 continue;
             }
 
+            var spills = _overspill.Includes(flow.Id);
             if (repair is null && spills && load.Backlog < FlowSender.EndlessBacklog && _overspill.PassesOn(now, path))
             {
                 askAgainAt = Instant.Min(askAgainAt, path.Congestion.SpareAt);
