@@ -30,7 +30,6 @@ internal sealed class SelectPoller : IPoller
     {
         var at = Stopwatch.GetTimestamp() + (long)(fromNow.TotalSeconds * Stopwatch.Frequency);
         var isSooner = at < Interlocked.Exchange(ref _alarmAt, at);
-        _preciseAlarm?.Set(fromNow);
         if (isSooner && Environment.CurrentManagedThreadId != _waitingThread)
         {
             Ring();
@@ -45,6 +44,12 @@ internal sealed class SelectPoller : IPoller
         _selected.Clear();
         _selected.Add(_bell);
         _selected.AddRange(_sockets.Keys);
+
+        // Set for each wait, since it keeps another clock than ours: after it rang early, the rest would take a tick.
+        if (timeout > TimeSpan.Zero)
+        {
+            _preciseAlarm?.Set(timeout);
+        }
 
         // A wait of under a millisecond would return at once and spin. The pacer credits the lateness.
         Socket.Select(_selected, null, null, Math.Ceiling(timeout.TotalMilliseconds).Ms());
