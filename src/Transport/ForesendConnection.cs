@@ -49,7 +49,7 @@ public sealed class ForesendConnection : IAsyncDisposable
     public Task<ForesendException> Completion => Bridge.Completion;
 
     /// <summary>The paths that were asked for and have no way out now, and why. A server has none.</summary>
-    public IReadOnlyList<(ForesendPath Path, string Cause)> UnusablePaths => _paths?.Unusable ?? [];
+    public IReadOnlyList<ForesendUnusablePath> UnusablePaths => _paths?.Unusable ?? [];
 
     internal ConnectionBridge Bridge { get; }
 

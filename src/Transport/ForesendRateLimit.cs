@@ -9,7 +9,7 @@ namespace Foresend.Transport;
 public sealed class ForesendRateLimit
 {
     /// <summary>Makes a ceiling.</summary>
-    /// <param name="bitsPerSecond">Counted as <see cref="ForesendOptions.MaxBitsPerSecond"/> is.</param>
+    /// <param name="bitsPerSecond">8,000 or more, counted as <see cref="ForesendOptions.MaxBitsPerSecond"/> is.</param>
     public ForesendRateLimit(long bitsPerSecond)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(bitsPerSecond, Arguments.MinBitsPerSecond);

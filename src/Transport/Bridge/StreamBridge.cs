@@ -38,7 +38,7 @@ internal sealed class StreamBridge
                 var sender = _core.Sender;
                 return new()
                 {
-                    Sent = sender.Offset,
+                    BytesSent = sender.Offset,
                     IsPending = !Writes.IsSettled && _core.HasUndeliveredBytes,
                     IsHeldBack = sender.Unsent > 0 && sender.Sendable == 0,
                     IsOverfull = _core.IsOverfull,

@@ -31,13 +31,14 @@ internal sealed class ClientPaths(ClientDriver driver, SocketPlatform platform, 
     public ClientDriver Driver => driver;
 
     /// <summary>The paths that have no socket or no way out, and why.</summary>
-    public IReadOnlyList<(ForesendPath Path, string Cause)> Unusable
+    public IReadOnlyList<ForesendUnusablePath> Unusable
     {
         get
         {
             lock (driver.Gate)
             {
-                return [.. _entries.Where(each => each.Trouble is not null).Select(each => (each.Path, each.Trouble!))];
+                return [.. _entries.Where(each => each.Trouble is not null)
+                    .Select(each => new ForesendUnusablePath { Path = each.Path, Cause = each.Trouble! })];
             }
         }
     }

@@ -11,14 +11,19 @@ public sealed class ForesendUsage
     private readonly OrderedDictionary<ForesendPath, ByteCount> _counts = [];
 
     /// <summary>
-    /// The bytes so far, with IP and UDP headers, of the first 256 paths that were opened. Paths that differ only in
-    /// their use or rate count as one, and are listed without those.
+    /// The bytes so far of the first 256 paths that were opened. Paths that differ only in their use or rate count as
+    /// one.
     /// </summary>
-    public IReadOnlyList<(ForesendPath Path, long BytesSent, long BytesReceived)> Read()
+    public IReadOnlyList<ForesendPathUsage> Read()
     {
         lock (_counts)
         {
-            return [.. _counts.Select(each => (each.Key, each.Value.Sent, each.Value.Received))];
+            return [.. _counts.Select(each => new ForesendPathUsage
+            {
+                Path = each.Key,
+                BytesSent = each.Value.Sent,
+                BytesReceived = each.Value.Received,
+            })];
         }
     }
 

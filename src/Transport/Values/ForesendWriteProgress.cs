@@ -5,8 +5,8 @@ namespace Foresend.Transport;
 /// </summary>
 public readonly struct ForesendWriteProgress
 {
-    /// <summary>How many have left.</summary>
-    public long Sent { get; internal init; }
+    /// <summary>How many have left, whether or not they have arrived.</summary>
+    public long BytesSent { get; internal init; }
 
     /// <summary>Whether some may yet arrive that have not.</summary>
     public bool IsPending { get; internal init; }

@@ -17,6 +17,8 @@ public class KeyKindTests
         Assert.That(identity.PublicKey.ToString(), Is.EqualTo(Public));
         Assert.That(new HashSet<ForesendPublicKey> { identity.PublicKey }.Contains(ForesendPublicKey.Parse(Public)));
         Assert.That(identity.Export(), Is.EqualTo(Identity));
+        Assert.That(ForesendIdentity.TryParse(Identity, out var again) && again.PublicKey == identity.PublicKey);
+        Assert.That(ForesendIdentity.TryParse(Secret, out _) || ForesendIdentity.TryParse(null, out _), Is.False);
         Assert.That(identity.ToString(), Does.Not.Contain(Secret[..8]));
     }
 

@@ -31,6 +31,14 @@ public class BlockedPortTests(SocketKind kind) : LoopbackFixture(kind)
     }
 
     [Test]
+    public async Task A_quiet_dial_connects()
+    {
+        var (client, server) = await PairAsync(Options with { ConnectsQuietly = true });
+
+        await AssertCarries(client, server);
+    }
+
+    [Test]
     [Platform("Linux")]
     public async Task A_path_by_a_missing_interface_says_so()
     {
@@ -38,6 +46,7 @@ public class BlockedPortTests(SocketKind kind) : LoopbackFixture(kind)
         var (client, _) = await PairAsync();
         await client.AddPathAsync(path, Token);
         await Until(() => client.UnusablePaths.Count > 0);
-        Assert.That(client.UnusablePaths, Is.EqualTo(new[] { (path, "there is no interface nosuch0") }));
+        Assert.That(client.UnusablePaths.Single(),
+            Is.EqualTo(new ForesendUnusablePath { Path = path, Cause = "there is no interface nosuch0" }));
     }
 }

@@ -26,7 +26,7 @@ internal static class Backlog
     public static Task<bool> WaitForStreamAsync(ForesendStream stream, Task writer) => WaitAsync(writer, () =>
     {
         var progress = stream.WriteProgress;
-        return new(progress.IsPending, progress.IsHeldBack, progress.Sent);
+        return new(progress.IsPending, progress.IsHeldBack, progress.BytesSent);
     });
 
     /// <summary>Waits for the writer to end and the socket's peer to have it all, or for that to stall.</summary>
