@@ -6,10 +6,10 @@ namespace Foresend.Daemon.Configuration;
 /// <summary>Reads settings from FORESEND_* variables.</summary>
 internal static partial class EnvironmentSettings
 {
-    // Variables with our prefix that are not settings: the library's, the test suite's, and any that a service called
-    // just foresend might bring.
+    // Variables with our prefix that are not settings: the library's, the test suite's, any that a service called
+    // just foresend might bring, and those of a .NET program's section "Foresend", such as Foresend__Keys__alice.
     private static readonly string[] ForeignPrefixes =
-        ["PORTABLE_SOCKETS", "SYSTEM_TESTS", "TEST_", "SERVICE_", "PORT"];
+        ["PORTABLE_SOCKETS", "SYSTEM_TESTS", "TEST_", "SERVICE_", "PORT", "_"];
 
     public static List<SettingValue> Read(IDictionary variables, Role role)
     {

@@ -100,7 +100,7 @@ public class SettingsTests
 
     [Test]
     public void A_variable_for_the_other_end_or_for_another_program_is_ignored(
-        [Values("FORESEND_TCP", "FORESEND_SERVICE_HOST", "FORESEND", "PATH")] string name) =>
+        [Values("FORESEND_TCP", "FORESEND_SERVICE_HOST", "Foresend__Keys__alice", "FORESEND", "PATH")] string name) =>
         Assert.That(
             EnvironmentSettings.Read(new Dictionary<string, string> { [name] = "a" }, Settings.Server), Is.Empty);
 
