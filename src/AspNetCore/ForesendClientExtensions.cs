@@ -25,7 +25,9 @@ public static class ForesendClientExtensions
         var key = new object();
         builder.Services.AddKeyedSingleton(key, (services, _) =>
             new Dialler(new ClientSettings(configuration, options.LoggingTo(services.GetService<ILoggerFactory>()))));
-        return builder.ConfigurePrimaryHttpMessageHandler(
+
+        // The primary handler stays a SocketsHttpHandler: UseSocketsHttpHandler would replace any other with plain TCP.
+        return builder.AddHttpMessageHandler(() => new RestartRetry()).ConfigurePrimaryHttpMessageHandler(
             services => services.GetRequiredKeyedService<Dialler>(key).CreateHandler());
     }
 

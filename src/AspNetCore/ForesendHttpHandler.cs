@@ -6,7 +6,8 @@ namespace Foresend.AspNetCore;
 
 /// <summary>
 /// Sends every request to one Foresend server, whatever host its <c>http://</c> address names. It connects at the first
-/// request, and again at the first after a connection has ended. A request that may have run is never sent again.
+/// request, and again at the first after a connection has ended. Only a GET, HEAD or OPTIONS without content is sent
+/// again, and only when it met a server that had restarted.
 /// </summary>
 public sealed class ForesendHttpHandler : DelegatingHandler
 {
@@ -22,6 +23,14 @@ public sealed class ForesendHttpHandler : DelegatingHandler
     }
 
     internal Dialler Dialler { get; }
+
+    /// <inheritdoc/>
+    protected override Task<HttpResponseMessage> SendAsync(
+        HttpRequestMessage request, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(request);
+        return RestartRetry.SendAsync(request, () => base.SendAsync(request, cancellationToken));
+    }
 
     /// <summary>Closes the connection, which breaks the responses that are still being read.</summary>
     protected override void Dispose(bool disposing)

@@ -1,3 +1,4 @@
+using System.IO.Pipelines;
 using System.Net;
 using System.Security.Cryptography;
 
@@ -51,10 +52,27 @@ public class HttpTests(int version)
         await site.RestartAsync();
 
         // An idle client would learn of the restart only at its next keep-alive.
-        await Task.WhenAny(http.GetStringAsync("/"));
+        Assert.That(await http.GetStringAsync("/"), Is.EqualTo("here"));
         await FailureOf<HttpRequestException>(payment);
         Assert.That(await http.GetStringAsync("/"), Is.EqualTo("here"));
         Assert.That(runs, Is.EqualTo(1));
+    }
+
+    [Test]
+    public async Task The_first_GET_after_a_crash_succeeds_for_a_client_of_the_factory_too()
+    {
+        await using var site = await Site.StartAsync(app => app.MapGet("/", () => "here"));
+        var services = new ServiceCollection();
+        services.AddHttpClient("api").UseForesend(site.ClientSettings).UseSocketsHttpHandler((_, _) => { });
+        await using var provider = services.BuildServiceProvider();
+        var http = provider.GetRequiredService<IHttpClientFactory>().CreateClient("api");
+        (http.DefaultRequestVersion, http.DefaultVersionPolicy) =
+            (version == 1 ? HttpVersion.Version11 : HttpVersion.Version20, HttpVersionPolicy.RequestVersionExact);
+        await http.GetStringAsync("http://localhost/");
+
+        await site.RestartAsync();
+
+        Assert.That(await http.GetStringAsync("http://localhost/"), Is.EqualTo("here"));
     }
 
     [Test]
@@ -142,6 +160,31 @@ public class HttpTests(int version)
         }
 
         await ended.Task.WaitAsync(Patience);
+        Assert.That(site.Errors, Is.Empty);
+    }
+
+    [Test]
+    public async Task A_client_that_leaves_amid_an_upload_breaks_the_body_with_no_error_in_the_log()
+    {
+        var (running, ended) = (Signal(), Signal());
+        var wasWhole = false;
+        await using var site = await Site.StartAsync(app => app.Run(async context =>
+        {
+            context.Response.OnCompleted(() => Task.FromResult(ended.TrySetResult()));
+            running.SetResult();
+            await context.Request.Body.CopyToAsync(Stream.Null);
+            wasWhole = true;
+        }), loss: 0);
+        var endless = new Pipe();
+        await endless.Writer.WriteAsync(Body.AsMemory(0, 50_000));
+        using (var http = site.Client(version))
+        {
+            _ = http.PostAsync("/", new StreamContent(endless.Reader.AsStream()));
+            await running.Task.WaitAsync(Patience);
+        }
+
+        await ended.Task.WaitAsync(Patience);
+        Assert.That(wasWhole, Is.False);
         Assert.That(site.Errors, Is.Empty);
     }
 

@@ -81,7 +81,7 @@ public class ServerTests
     [Test]
     public async Task A_stream_that_says_nothing_holds_up_neither_other_requests_nor_a_stop()
     {
-        await using var site = await Site.StartAsync(Describe);
+        await using var site = await Site.StartAsync(Describe, KeepAliveTimeout(Timeout.InfiniteTimeSpan));
         await using var connection = await ForesendConnection.ConnectAsync(
             site.App.GetForesendEndPoint(), site.Key, new() { HandshakeTimeout = Patience });
         await using var silent = await connection.OpenStreamAsync();
@@ -92,6 +92,33 @@ public class ServerTests
         await site.App.StopAsync().WaitAsync(Patience);
 
         await FailureOf<ForesendException>(silent.CopyToAsync(Stream.Null));
+    }
+
+    [Test]
+    public async Task A_stream_that_says_nothing_is_aborted_after_the_keep_alive_timeout_of_Kestrel()
+    {
+        await using var site = await Site.StartAsync(Describe, KeepAliveTimeout(TimeSpan.FromMilliseconds(100)));
+        await using var connection = await ForesendConnection.ConnectAsync(
+            site.App.GetForesendEndPoint(), site.Key, new() { HandshakeTimeout = Patience });
+        await using var silent = await connection.OpenStreamAsync();
+
+        var failure = await FailureOf<ForesendException>(silent.CopyToAsync(Stream.Null));
+
+        Assert.That(failure.Error, Is.EqualTo(ForesendError.StreamAborted));
+    }
+
+    [Test]
+    public async Task Under_HTTP_1_0_an_application_that_throws_midway_seems_to_finish_as_over_TCP([Values] bool isTcp)
+    {
+        await using var site = await Site.StartAsync(app => app.Run(async context =>
+        {
+            await context.Response.WriteAsync("half");
+            throw new InvalidOperationException();
+        }));
+        using var http = isTcp ? new(new SocketsHttpHandler { UseProxy = false }) : site.Client();
+        http.DefaultRequestVersion = HttpVersion.Version10;
+
+        Assert.That(await http.GetStringAsync(site.App.Urls.Single()), Is.EqualTo("half"));
     }
 
     [Test]
@@ -130,6 +157,9 @@ public class ServerTests
 
         Assert.That(failure.Message, Does.StartWith("Call UseForesend after UseKestrel."));
     }
+
+    private static Action<WebApplicationBuilder> KeepAliveTimeout(TimeSpan timeout) =>
+        builder => builder.WebHost.ConfigureKestrel(kestrel => kestrel.Limits.KeepAliveTimeout = timeout);
 
     private static void Describe(WebApplication app) => app.Run(context => context.Response.WriteAsync(
         context.GetForesendPeer() is { } peer

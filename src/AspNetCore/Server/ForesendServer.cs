@@ -27,7 +27,7 @@ internal sealed partial class ForesendServer(
     {
         var settings = readSettings();
         var listener = await settings.ListenAsync(cancellationToken).ConfigureAwait(false);
-        var acceptor = new StreamAcceptor(listener, settings);
+        var acceptor = new StreamAcceptor(listener, settings, kestrelOptions.Limits.KeepAliveTimeout);
         var kestrel = SecondKestrel.Create(acceptor, kestrelOptions, loggers);
         _running = (acceptor, kestrel);
         try

@@ -5,6 +5,7 @@ using System.IO.Pipelines;
 using System.Net;
 using System.Threading.Channels;
 using Foresend.AspNetCore.Configuration;
+using Microsoft.AspNetCore.Connections;
 
 namespace Foresend.AspNetCore.Server;
 
@@ -15,19 +16,21 @@ namespace Foresend.AspNetCore.Server;
 [SuppressMessage("Design", "CA1001", Justification = "The token source has no timer or handle to free.")]
 internal sealed class StreamAcceptor
 {
-    // Longer than the minute for which HttpClient keeps a stream that it opened and then did not need.
-    private static readonly TimeSpan MaxSilence = TimeSpan.FromMinutes(2);
+    // Kestrel writes "no limit" as a span that is longer than a timer takes.
+    private static readonly TimeSpan LongestTimer = TimeSpan.FromDays(49);
 
     private readonly ForesendListener _listener;
     private readonly ServerSettings _settings;
+    private readonly TimeSpan _maxSilence;
     private readonly ConcurrentDictionary<ForesendConnection, ForesendPeer> _connections = new();
     private readonly CancellationTokenSource _stopping = new();
     private readonly Task _accepting;
 
-    public StreamAcceptor(ForesendListener listener, ServerSettings settings)
+    public StreamAcceptor(ForesendListener listener, ServerSettings settings, TimeSpan maxSilence)
     {
         _listener = listener;
         _settings = settings;
+        _maxSilence = maxSilence > LongestTimer ? Timeout.InfiniteTimeSpan : maxSilence;
         _accepting = AcceptConnectionsAsync();
     }
 
@@ -94,14 +97,14 @@ internal sealed class StreamAcceptor
     private async Task SortAsync(StreamContext stream)
     {
         using var patience = CancellationTokenSource.CreateLinkedTokenSource(_stopping.Token);
-        patience.CancelAfter(MaxSilence);
+        patience.CancelAfter(_maxSilence);
         try
         {
             var queue = await IsHttp2Async(stream.Input, patience.Token).ConfigureAwait(false) ? Http2 : Http1;
             await queue.AddAsync(stream, patience.Token).ConfigureAwait(false);
         }
         catch (Exception exception)
-            when (exception is ForesendException or OperationCanceledException or ChannelClosedException)
+            when (exception is ConnectionResetException or OperationCanceledException or ChannelClosedException)
         {
             stream.Abort();
             await stream.DisposeAsync().ConfigureAwait(false);

@@ -11,20 +11,22 @@ internal sealed class StreamContext : DefaultConnectionContext, IDuplexPipe
 
     // Never disposed: it has no timer, and may be cancelled after Kestrel is done with the stream.
     private readonly CancellationTokenSource _closed = new();
+    private readonly Task _signalled;
 
     public StreamContext(ForesendStream stream, ForesendPeer peer, EndPoint local, EndPoint remote)
     {
         _stream = stream;
+        Input = new ResetReader(stream.Input, AbortAsync);
         Output = new QuietWriter(stream.Output);
         Transport = this;
         LocalEndPoint = local;
         RemoteEndPoint = remote;
         ConnectionClosed = _closed.Token;
         Features.Set(peer);
-        _ = SignalCloseAsync();
+        _signalled = SignalCloseAsync();
     }
 
-    public PipeReader Input => _stream.Input;
+    public PipeReader Input { get; }
 
     public PipeWriter Output { get; }
 
@@ -37,6 +39,12 @@ internal sealed class StreamContext : DefaultConnectionContext, IDuplexPipe
         await Input.CompleteAsync().ConfigureAwait(false);
         await _stream.DisposeAsync().ConfigureAwait(false);
         await base.DisposeAsync().ConfigureAwait(false);
+    }
+
+    private Task AbortAsync()
+    {
+        _stream.Abort();
+        return _signalled;
     }
 
     /// <summary>Aborts the request once no answer can arrive. A client that only half-closed still gets one.</summary>
