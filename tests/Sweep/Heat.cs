@@ -48,7 +48,7 @@ internal sealed record Heat(string Load, params Link[] Links)
 
     private bool HasBulk => Load is "bulk" or "mixed";
 
-    private bool IsDatagrams => Load is "call" || Video is not null || Load.StartsWith("udp", StringComparison.Ordinal);
+    private bool IsDatagrams => Load is "call" or "ping" || Video is not null || Load.StartsWith("udp", StringComparison.Ordinal);
 
     private Video? Video => Load.StartsWith("frames", StringComparison.Ordinal) ? new(After("frames")) : null;
 
@@ -183,6 +183,7 @@ internal sealed record Heat(string Load, params Link[] Links)
             "video" => Messages.OnStream(scene, stream, 20_000, 30),
             // The third fetch would come just after the end.
             _ when IsFetch => Messages.OnStream(scene, stream, 1000 * After("fetch"), 1.99 / Seconds),
+            "ping" => Messages.AsDatagrams(scene, 85, 5, Terms),
             "call" => Messages.AsDatagrams(scene, 200, 50, Terms),
             _ when Video is { } video =>
                 Messages.AsDatagrams(scene, Video.DatagramSize, Video.FrameRate, Terms, video.DatagramsIn),

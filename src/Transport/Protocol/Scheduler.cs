@@ -14,7 +14,10 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
 {
     // Urgent flows go first, but one that has waited through this many packets takes the next.
     private const int MostPassedOver = 7;
-    private const int MostUrgentInFlight = 8 * Windows.Packet;
+
+    // A trickle is this many bytes in flight, or this share of a large window.
+    private const int Trickle = 8 * Windows.Packet;
+    private const double TrickleShare = 1.0 / 32;
 
     private readonly Overspill _overspill = new(paths);
 
@@ -47,13 +50,9 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
             if (!hasRoom)
             {
                 path.Congestion.OnWindowFull();
-                if (!MayOverdraw(path))
-                {
-                    continue;
-                }
             }
 
-            if (ChooseFlow(now, path, quickest, hasRoom ? flows : flows.AsSpan(0, 1), ref askAgainAt) is not { } choice)
+            if (ChooseFlow(now, path, quickest, ref askAgainAt) is not { } choice)
             {
                 if (hasRoom)
                 {
@@ -102,10 +101,10 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
     }
 
     /// <summary>
-    /// Keystrokes do not wait for a window that other flows have filled, as long as they stay a trickle.
+    /// Keystrokes and calls do not wait for a window that others have filled, as long as they stay a trickle.
     /// </summary>
-    private static bool MayOverdraw(NetworkPath path) =>
-        double.IsFinite(path.Room) && path.Sent.InteractiveBytesInFlight < MostUrgentInFlight;
+    private static bool MayOverdraw(NetworkPath path, FlowSender flow) => double.IsFinite(path.Room)
+        && path.Sent.LightBytesInFlight(flow.Id) < Math.Max(Trickle, TrickleShare * path.Congestion.Window);
 
     private static bool IsUnderCeiling(Instant now, NetworkPath path, ref Instant askAgainAt)
     {
@@ -130,21 +129,25 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
         return Deadlines.IsWorthSlowerPath(path.Delay.Ticks, quickest.Delay.Ticks, wait.Ticks);
     }
 
-    private Choice? ChooseFlow(
-        Instant now, NetworkPath path, NetworkPath quickest, ReadOnlySpan<FlowSender> flows, ref Instant askAgainAt)
+    private Choice? ChooseFlow(Instant now, NetworkPath path, NetworkPath quickest, ref Instant askAgainAt)
     {
         FlowSender? starved = null;
         var isIdle = true;
         foreach (var flow in flows)
         {
-            isIdle &= flow.Backlog == 0;
+            isIdle &= flow.BacklogFor(now, path) == 0;
             starved = flow.PassedOver >= MostPassedOver ? flow : starved;
         }
 
         for (var turn = starved is null ? 0 : -1; turn < flows.Length; turn++)
         {
             var flow = turn < 0 ? starved! : flows[turn];
-            var load = new FlowLoad(flow.Backlog, isIdle);
+            if (path.Room <= 0 && !MayOverdraw(path, flow))
+            {
+                continue;
+            }
+
+            var load = new FlowLoad(flow.BacklogFor(now, path), isIdle);
             var repair = flow.ChooseRepair(now, path, load, ref askAgainAt);
             if (repair is null && load.Backlog == 0)
             {

@@ -16,6 +16,9 @@ internal sealed class DatagramSender
     private static readonly TimeSpan ShedEvery = 1.Ms();
     private static readonly TimeSpan ForgetEvery = 1.Seconds();
 
+    // A light lane is looked for only this far down each line, since that may be done for every packet.
+    private const int MostLookedAt = 64;
+
     private readonly Dictionary<long, Lane> _lanes = [];
     private readonly Queue<Lane> _fresh = new();
     private readonly Queue<Lane> _old = new();
@@ -39,6 +42,11 @@ internal sealed class DatagramSender
 
     /// <summary>Whether all of the last symbol could as well wait in the link's queue as in its lane.</summary>
     public bool BearsQueue { get; private set; }
+
+    public bool HasHeavyLane(Instant now) => now < _heavyUntil;
+
+    /// <summary>The backlog of the next light lane, while another lane is heavy.</summary>
+    public long JumpingBacklog(Instant now) => NextToJump(now) is { } lane ? lane.Bytes + lane.Count : 0;
 
     public void Add(Instant now, ReadOnlySpan<byte> datagram, in ShelfLife shelf, in DatagramTerms terms)
     {
@@ -72,14 +80,14 @@ internal sealed class DatagramSender
     }
 
     /// <summary>Returns when the last of the symbol's datagrams expires.</summary>
-    public Instant Fill(Instant now, TimeSpan delay, ref WireWriter writer)
+    public Instant Fill(Instant now, TimeSpan delay, bool onlyJumping, ref WireWriter writer)
     {
         var (expires, symbolSize) = (Instant.LongAgo, writer.Room);
         (HasJumpedQueue, BearsQueue) = (false, true);
-        while (NextTurn() is { } lane && writer.Room > SymbolFrame.MaxHeaderSize)
+        while ((onlyJumping ? NextToJump(now) : NextTurn()) is { } lane && writer.Room > SymbolFrame.MaxHeaderSize)
         {
             // A symbol that jumps the queue may be sent again, so it stays small.
-            var jumps = now < _heavyUntil && now >= lane.HeavyUntil;
+            var jumps = HasHeavyLane(now) && now >= lane.HeavyUntil;
             if (writer.Room < symbolSize && jumps != HasJumpedQueue)
             {
                 break;
@@ -93,7 +101,7 @@ internal sealed class DatagramSender
 
             (HasJumpedQueue, BearsQueue) = (jumps, BearsQueue && lane.BearsQueue && !jumps);
             expires = Instant.Max(expires, itsExpiry);
-            lane.Deficit -= room - writer.Room;
+            lane.Deficit -= onlyJumping ? 0 : room - writer.Room;
             (_nextNumber, BytesSent) = (_nextNumber + 1, BytesSent + bytes - lane.Bytes);
             (_bytes, _count) = (_bytes - (bytes - lane.Bytes), _count - (count - lane.Count));
 
@@ -104,6 +112,24 @@ internal sealed class DatagramSender
 
         return expires;
     }
+
+    private static Lane? FirstLight(Queue<Lane> line, Instant now)
+    {
+        var lanes = line.GetEnumerator();
+        for (var looked = 0; looked < MostLookedAt && lanes.MoveNext(); looked++)
+        {
+            if (lanes.Current.Count > 0 && now >= lanes.Current.HeavyUntil)
+            {
+                return lanes.Current;
+            }
+        }
+
+        return null;
+    }
+
+    /// <summary>It goes out of turn, for the turns stand still while the heavy lanes may not send.</summary>
+    private Lane? NextToJump(Instant now) =>
+        HasHeavyLane(now) ? FirstLight(_fresh, now) ?? FirstLight(_old, now) : null;
 
     private Lane? NextTurn()
     {

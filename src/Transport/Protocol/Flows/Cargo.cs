@@ -6,4 +6,8 @@ namespace Foresend.Transport.Protocol.Flows;
 /// <param name="Window">The window whose predictor counts the packet.</param>
 /// <param name="Ticket">That predictor's ticket for it.</param>
 internal readonly record struct Cargo(
-    FlowSender? Flow, SymbolNumber? Symbol, CodingWindow? Window = null, long Ticket = 0);
+    FlowSender? Flow, SymbolNumber? Symbol, CodingWindow? Window = null, long Ticket = 0)
+{
+    /// <summary>Whether it is of the trickle that need not wait for a full congestion window.</summary>
+    public bool IsLight { get; init; }
+}

@@ -62,20 +62,25 @@ internal sealed class FlowSender : IDisposable
     /// <summary>How many packets have gone to other flows while this one had something waiting.</summary>
     public int PassedOver { get; set; }
 
+    /// <summary>The part of the backlog that may go on the path: only what is light, if its window is full.</summary>
+    public long BacklogFor(Instant now, NetworkPath path) =>
+        !IsHeldBack(now, path) ? Backlog : Backlog > 0 ? _source.JumpingBacklog(now) : 0;
+
     /// <inheritdoc cref="IRepairer.Choose"/>
     public Repair? ChooseRepair(Instant now, NetworkPath path, in FlowLoad load, ref Instant askAgainAt) =>
-        _echoes?.Choose(now, path, load.Backlog) ?? Repairer.Choose(now, path, load, ref askAgainAt);
+        _echoes?.Choose(now, path, load.Backlog)
+        ?? (IsHeldBack(now, path) ? null : Repairer.Choose(now, path, load, ref askAgainAt));
 
     public Cargo WriteInformation(Instant now, NetworkPath path, ref WireWriter packet, int maxSize)
     {
         var writer = new WireWriter(_symbols.Encoder.Reserve()[..maxSize]);
-        var expires = _source.Fill(now, path.Delay, ref writer);
+        var expires = _source.Fill(now, path.Delay, onlyJumping: IsHeldBack(now, path), ref writer);
         var symbol = _symbols.Commit(writer.Length, expires);
         WriteSymbol(ref packet, symbol);
         WasUsed = true;
         _echoes?.OnInformation(now, path, symbol, path.WireSize(packet.Length), _source.HasJumpedQueue);
         var (window, ticket) = Repairer.OnInformation(now, path, symbol, path.WireSize(packet.Length));
-        return new Cargo(this, symbol, window, ticket);
+        return new Cargo(this, symbol, window, ticket) { IsLight = _source.HasJumpedQueue || _source.IsLight(now) };
     }
 
     public int FrameSize(in Repair repair) => repair.Window is null
@@ -91,7 +96,7 @@ internal sealed class FlowSender : IDisposable
             {
                 // No window counts an echo, so its fate is of no interest.
                 _echoes.OnSent(now, path, path.WireSize(packet.Length));
-                return new Cargo(this, Symbol: null);
+                return new Cargo(this, Symbol: null) { IsLight = true };
             }
         }
         else
@@ -104,7 +109,10 @@ internal sealed class FlowSender : IDisposable
         }
 
         var ticket = Repairer.OnRepair(now, path, repair, path.WireSize(packet.Length));
-        return new Cargo(this, repair.Count == 1 ? repair.First : null, repair.Window, ticket);
+        return new Cargo(this, repair.Count == 1 ? repair.First : null, repair.Window, ticket)
+        {
+            IsLight = _source.IsLight(now),
+        };
     }
 
     public void WriteFloor(ref WireWriter packet)
@@ -160,6 +168,8 @@ internal sealed class FlowSender : IDisposable
     }
 
     public void Dispose() => _symbols.Dispose();
+
+    private bool IsHeldBack(Instant now, NetworkPath path) => path.Room <= 0 && !_source.IsLight(now);
 
     private void GiveUp(SymbolNumber end)
     {

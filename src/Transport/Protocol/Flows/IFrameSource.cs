@@ -15,8 +15,14 @@ internal interface IFrameSource
     /// <summary>Whether the link's queue should be kept short for the last symbol's sake.</summary>
     bool IsUrgent { get; }
 
+    /// <summary>Whether all that it carries is light: a trickle beside what others have waiting.</summary>
+    bool IsLight(Instant now);
+
+    /// <summary>How much of the backlog could jump the rest, where not all is light.</summary>
+    long JumpingBacklog(Instant now) => 0;
+
     /// <summary>Writes a symbol's frames for a path of that delay, and returns until when to repair them.</summary>
-    Instant Fill(Instant now, TimeSpan delay, ref WireWriter writer);
+    Instant Fill(Instant now, TimeSpan delay, bool onlyJumping, ref WireWriter writer);
 
     /// <summary>Takes back the frames of a symbol that was given up before it was known to have arrived.</summary>
     void TakeBack(ReadOnlySpan<byte> symbol);
@@ -28,7 +34,9 @@ internal sealed class StreamFrames(StreamTurns turns, FlowId flow) : IFrameSourc
 
     public bool IsUrgent => flow != FlowId.Bulk;
 
-    public Instant Fill(Instant now, TimeSpan delay, ref WireWriter writer)
+    public bool IsLight(Instant now) => flow != FlowId.Bulk;
+
+    public Instant Fill(Instant now, TimeSpan delay, bool onlyJumping, ref WireWriter writer)
     {
         turns.Fill(flow, ref writer);
         return Instant.Never;
@@ -52,7 +60,12 @@ internal sealed class DatagramFrames(DatagramSender datagrams, StreamTurns strea
     // A queue of their own keeps a fitful radio busy, and costs them nothing. A download's would only delay them.
     public bool IsUrgent => !datagrams.BearsQueue || streams.Backlog(FlowId.Bulk) > 0;
 
-    public Instant Fill(Instant now, TimeSpan delay, ref WireWriter writer) => datagrams.Fill(now, delay, ref writer);
+    public bool IsLight(Instant now) => !datagrams.HasHeavyLane(now) && streams.Backlog(FlowId.Bulk) > 0;
+
+    public long JumpingBacklog(Instant now) => datagrams.JumpingBacklog(now);
+
+    public Instant Fill(Instant now, TimeSpan delay, bool onlyJumping, ref WireWriter writer) =>
+        datagrams.Fill(now, delay, onlyJumping, ref writer);
 
     // The symbol may yet be rebuilt, so sending its datagrams again could deliver them twice.
     public void TakeBack(ReadOnlySpan<byte> symbol)

@@ -28,6 +28,7 @@ internal sealed class SentPackets(PacketNumber first, SkippedNumbers skips, IFat
     private const int MaxRecordsWithNothingInFlight = 256;
 
     private readonly Ring<SentPacket> _packets = new(first.Value);
+    private readonly long[] _lightBytesInFlight = new long[PacketFrames.Flows];
     private long _unsettled = first.Value;
     private long _largestAcked = first.Value - 1;
 
@@ -38,12 +39,12 @@ internal sealed class SentPackets(PacketNumber first, SkippedNumbers skips, IFat
 
     public long BytesInFlight { get; private set; }
 
-    public long InteractiveBytesInFlight { get; private set; }
-
     public Reordering Reordering { get; } = new();
 
     /// <summary>When to give up on an overtaken packet if no further acknowledgement comes.</summary>
     public Instant LossDeadline { get; private set; } = Instant.Never;
+
+    public long LightBytesInFlight(FlowId flow) => _lightBytesInFlight[(int)flow];
 
     public void Add(in SentPacket packet)
     {
@@ -152,7 +153,10 @@ internal sealed class SentPackets(PacketNumber first, SkippedNumbers skips, IFat
     private void CountInFlight(in SentPacket packet, int sign)
     {
         BytesInFlight += sign * packet.BytesInFlight;
-        InteractiveBytesInFlight += packet.Cargo.Flow?.Id == FlowId.Interactive ? sign * packet.BytesInFlight : 0;
+        if (packet.Cargo is { IsLight: true, Flow: { } flow })
+        {
+            _lightBytesInFlight[(int)flow.Id] += sign * packet.BytesInFlight;
+        }
     }
 
     private void OnReported(Instant now, long number, ref SentPacket packet, bool hasArrived, TimeSpan roundTrip)
