@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.ComponentModel;
 using System.Net;
 using System.Net.NetworkInformation;
 using System.Net.Sockets;
@@ -30,7 +31,7 @@ internal static class OwnAddresses
             return Array.Exists(OnEveryHost, range => range.Contains(address))
                 || (OperatingSystem.IsLinux() ? RouteLookup.EndsHere(address) : IsOnAnInterface(address));
         }
-        catch (Exception e) when (e is IOException or NetworkInformationException)
+        catch (Win32Exception)
         {
             return true;
         }

@@ -1,8 +1,9 @@
 using System.ComponentModel;
 using System.Net;
-using System.Net.Sockets;
+using Foresend.Daemon.Native;
 using Foresend.Daemon.Packets;
-using static Foresend.Daemon.Device.Netlink;
+using static Foresend.Daemon.Native.Netlink;
+using static Foresend.Daemon.Native.RouteMessage;
 
 namespace Foresend.Daemon.Device;
 
@@ -18,13 +19,8 @@ internal sealed record KernelRoute(IPNetwork Network, int Interface, uint Metric
 /// </summary>
 internal sealed class KernelNetwork : IDisposable
 {
-    private const ushort NewLink = 16, DeleteLink = 17, NewAddress = 20, NewRoute = 24, DeleteRoute = 25, GetRoute = 26;
-    private const ushort RouteDestination = 1, RouteInterface = 4, RouteGateway = 5, RouteMetric = 6, RouteHops = 9,
-        RouteVia = 18;
-
-    private const byte FamilyIPv4 = 2, FamilyIPv6 = 10;
+    private const ushort NewLink = 16, DeleteLink = 17, NewAddress = 20;
     private const byte MainTable = 254;
-    private const int RouteHeaderSize = 12, RouteFlagsOffset = 8;
 
     // What the kernel has learnt about one destination, such as its MTU, is listed as a route too.
     private const uint IsCached = 0x200;
@@ -61,22 +57,19 @@ internal sealed class KernelNetwork : IDisposable
         ]);
     }
 
-    public void Add(KernelRoute route) => _netlink.Ask(NewRoute, Create, Describe(route));
+    public void Add(KernelRoute route) => _netlink.Ask(RouteMessage.New, Create, Describe(route));
 
-    public void Remove(KernelRoute route) => _netlink.Ask(DeleteRoute, 0, Describe(route));
+    public void Remove(KernelRoute route) => _netlink.Ask(RouteMessage.Delete, 0, Describe(route));
 
     public List<KernelRoute> ReadRoutes() =>
     [
-        .. _netlink.Ask(GetRoute, Dump, new byte[RouteHeaderSize])
+        .. _netlink.Ask(RouteMessage.Get, Dump, new byte[HeaderSize])
             .Where(body => body is [FamilyIPv4 or FamilyIPv6, _, 0, 0, MainTable, ..]
-                && (BitConverter.ToUInt32(body, RouteFlagsOffset) & IsCached) == 0)
+                && (BitConverter.ToUInt32(body, FlagsOffset) & IsCached) == 0)
             .Select(body => ReadRoute(body)),
     ];
 
     public void Dispose() => _netlink.Dispose();
-
-    private static byte FamilyOf(IPAddress address) =>
-        address.AddressFamily == AddressFamily.InterNetwork ? FamilyIPv4 : FamilyIPv6;
 
     // struct ifinfomsg, which sets the flags that it names and leaves the others.
     private static byte[] Link(int device, uint flags = 0) =>
@@ -90,25 +83,23 @@ internal sealed class KernelNetwork : IDisposable
         return
         [
             FamilyOf(address), length, 0, 0, MainTable, isStatic, scopeLink, unicast, .. Bytes(0),
-            .. Attribute(RouteDestination, address.GetAddressBytes()),
-            .. Attribute(RouteInterface, Bytes(route.Interface)),
-            .. Attribute(RouteMetric, Bytes(route.Metric)),
+            .. Attribute(Destination, address.GetAddressBytes()),
+            .. Attribute(Interface, Bytes(route.Interface)),
+            .. Attribute(Metric, Bytes(route.Metric)),
         ];
     }
 
     private static KernelRoute ReadRoute(ReadOnlySpan<byte> body)
     {
-        var attributes = body[RouteHeaderSize..];
-        var address = Find(attributes, RouteDestination) is [_, ..] bytes ? new IPAddress(bytes)
+        var attributes = body[HeaderSize..];
+        var address = Find(attributes, Destination) is [_, ..] bytes ? new IPAddress(bytes)
             : body[0] == FamilyIPv4 ? IPAddress.Any
             : IPAddress.IPv6Any;
-        var hops = Find(attributes, RouteHops);
+        var hops = Find(attributes, Hops);
         return new KernelRoute(
             new IPNetwork(address, body[1]),
-            (int)Number(hops.IsEmpty ? Find(attributes, RouteInterface) : hops[4..]),
-            Number(Find(attributes, RouteMetric)),
-            !hops.IsEmpty || !Find(attributes, RouteGateway).IsEmpty || !Find(attributes, RouteVia).IsEmpty);
-
-        static uint Number(ReadOnlySpan<byte> value) => value.IsEmpty ? 0 : BitConverter.ToUInt32(value);
+            (int)Number(hops.IsEmpty ? Find(attributes, Interface) : hops[4..]),
+            Number(Find(attributes, Metric)),
+            !hops.IsEmpty || !Find(attributes, Gateway).IsEmpty || !Find(attributes, Via).IsEmpty);
     }
 }

@@ -1,9 +1,9 @@
+using System.Buffers;
 using System.ComponentModel;
 using System.Runtime.InteropServices;
-using Foresend.Daemon.Native;
 using Microsoft.Win32.SafeHandles;
 
-namespace Foresend.Daemon.Device;
+namespace Foresend.Daemon.Native;
 
 /// <summary>Requests to Linux's routing socket, one at a time, in the framing of netlink(7).</summary>
 internal sealed class Netlink : IDisposable
@@ -19,10 +19,11 @@ internal sealed class Netlink : IDisposable
     private const ushort IsRequest = 1, WantsAnswer = 4;
     private const ushort ErrorType = 2, DoneType = 3;
 
-    private readonly SafeFileHandle _socket = Descriptors.OpenRoutingSocket();
+    // The kernel sends no more at once.
+    private const int MaxAnswerSize = 32 * 1024;
 
-    // The kernel fills at most 32 KiB at once.
-    private readonly byte[] _buffer = new byte[32 * 1024];
+    private readonly SafeFileHandle _socket = Descriptors.OpenRoutingSocket();
+    private readonly Lock _asking = new();
 
     public static byte[] Bytes<T>(T number)
         where T : unmanaged => MemoryMarshal.AsBytes([number]).ToArray();
@@ -50,8 +51,12 @@ internal sealed class Netlink : IDisposable
         return [];
     }
 
+    /// <summary>The value of an attribute as a number, or zero if it is missing.</summary>
+    public static uint Number(ReadOnlySpan<byte> value) => value.IsEmpty ? 0 : BitConverter.ToUInt32(value);
+
     /// <summary>Returns the bodies of the messages that answer a request.</summary>
-    /// <exception cref="Win32Exception">The kernel refused.</exception>
+    /// <exception cref="RefusalException">The kernel read the request, and refused.</exception>
+    /// <exception cref="Win32Exception">The request or its answer did not get through.</exception>
     public List<byte[]> Ask(ushort type, ushort flags, ReadOnlySpan<byte> body)
     {
         byte[] header =
@@ -59,10 +64,11 @@ internal sealed class Netlink : IDisposable
             .. Bytes(HeaderSize + body.Length), .. Bytes(type), .. Bytes((ushort)(flags | IsRequest | WantsAnswer)),
             .. Bytes(0L),
         ];
-        lock (_buffer)
+        using var buffer = MemoryPool<byte>.Shared.Rent(MaxAnswerSize);
+        lock (_asking)
         {
             return Descriptors.TryWrite(_socket, header, body)
-                ? ReadAnswers()
+                ? ReadAnswers(buffer.Memory.Span)
                 : throw new Win32Exception(Marshal.GetLastPInvokeError());
         }
     }
@@ -71,17 +77,18 @@ internal sealed class Netlink : IDisposable
 
     private static int Padded(int size) => (size + 3) & ~3;
 
-    private List<byte[]> ReadAnswers()
+    private List<byte[]> ReadAnswers(Span<byte> buffer)
     {
         List<byte[]> answers = [];
         while (true)
         {
-            for (var rest = _buffer.AsSpan(0, Descriptors.Read(_socket, _buffer)); !rest.IsEmpty;)
+            for (var rest = buffer[..Descriptors.Read(_socket, buffer)]; !rest.IsEmpty;)
             {
                 var body = rest[HeaderSize..BitConverter.ToInt32(rest)];
                 if (BitConverter.ToUInt16(rest[4..]) is ErrorType or DoneType)
                 {
-                    return BitConverter.ToInt32(body) is < 0 and var error ? throw new Win32Exception(-error) : answers;
+                    int error = -BitConverter.ToInt32(body);
+                    return error > 0 ? throw new RefusalException(error) : answers;
                 }
 
                 answers.Add(body.ToArray());
@@ -89,4 +96,7 @@ internal sealed class Netlink : IDisposable
             }
         }
     }
+
+    /// <summary>The kernel's own answer, as opposed to a failure to ask it.</summary>
+    internal sealed class RefusalException(int error) : Win32Exception(error);
 }
