@@ -14,6 +14,7 @@ internal sealed class PasswordFile
     private static readonly byte[] Secret = RandomNumberGenerator.GetBytes(32);
 
     private readonly HashSet<Login> _logins = [];
+    private int? _firstDecomposedLine;
 
     public bool OthersCanRead { get; private set; }
 
@@ -48,14 +49,20 @@ internal sealed class PasswordFile
                 file._logins.Add(Mistake(line) is { } mistake
                     ? throw new FormatException($"line {index + 1} {mistake}")
                     : LoginOf(Encoding.UTF8.GetBytes(line)));
+                file._firstDecomposedLine ??= line.Any(JoinsLetterBefore) ? index + 1 : null;
             }
         }
 
         return file._logins.Count > 0 ? file : throw new FormatException("it has no user:password line");
     }
 
-    public static string? Doubt(string path, PasswordFile? file) =>
-        file is { OthersCanRead: true } ? "is a password file that other users can read; run chmod 600 on it" : null;
+    public static string? Doubt(string path, PasswordFile? file) => file switch
+    {
+        { OthersCanRead: true } => "is a password file that other users can read; run chmod 600 on it",
+        { _firstDecomposedLine: { } line } => $"has a letter and its accent as two characters in line {line}. "
+            + "Most programs send them as one, which will not match; save the file in Unicode's form NFC",
+        _ => null,
+    };
 
     /// <summary>What stands for a user, a colon and a password, and reveals neither.</summary>
     public static Login LoginOf(ReadOnlySpan<byte> userAndPassword) =>
@@ -78,6 +85,11 @@ internal sealed class PasswordFile
             $"has a user or a password of over {MaxLength} bytes, which SOCKS cannot carry",
         _ => null,
     };
+
+    // RFC 7617 has HTTP clients send NFC, and .NET cannot make that without ICU, which the daemon does not load. These
+    // are the usual signs of another form: combining accents, kana's voicing marks, and Hangul's vowels and finals.
+    private static bool JoinsLetterBefore(char character) =>
+        character is (>= '\u0300' and <= '\u036F') or '\u3099' or '\u309A' or (>= '\u1161' and <= '\u11C2');
 
     private static bool IsHash(string password) => password.StartsWith("{SHA}", StringComparison.Ordinal)
         || password.Split('$') is ["", "apr1" or "2y" or "2a" or "2b" or "5" or "6", _, _, ..];

@@ -22,6 +22,12 @@ public class PasswordFileTests
         Assert.Throws<CommandException>(() => PasswordFile.Read("ann:s3cret"))!.Message,
         Does.Contain("not the line itself").And.Not.Contain("s3cret"));
 
+    [TestCase("a:b\nann:caf\u00E9", null)]
+    [TestCase("a:b\nann:cafe\u0301", "line 2")]
+    [TestCase("\u304B\u3099:b", "line 1")]
+    public void An_accent_apart_from_its_letter_draws_a_warning(string text, string? place) => Assert.That(
+        PasswordFile.Doubt("users", PasswordFile.Parse(text)), place is null ? Is.Null : Does.Contain(place));
+
     [Test]
     public void A_user_may_have_two_passwords()
     {
