@@ -54,6 +54,11 @@ class ConnectTests(TunnelCase):
     def command(self, target=f"127.0.0.1:{TARGET}"):
         return [FORESEND, "connect", "--server", SERVER, "--key-file", str(self.key), target]
 
+    def test_connect_and_probe_warn_of_a_key_that_others_can_read(self):
+        self.key.chmod(0o644)
+        for command in (self.command("127.0.0.1:1"), [FORESEND, "probe", "--server", SERVER, "--key-file", self.key]):
+            self.expect_log(self.bed.start(self.bed.client, *command), "warning: --key-file")
+
     def connect(self):
         """The running command, and the target's end of its stream."""
         listener = self.listen()

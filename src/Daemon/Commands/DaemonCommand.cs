@@ -39,11 +39,7 @@ internal abstract class DaemonCommand : Command, IHasExamples
             return;
         }
 
-        foreach (string warning in Plan(Load()).Warnings)
-        {
-            await parsed.InvocationConfiguration.Error.WriteLineAsync($"warning: {warning}.");
-        }
-
+        await Warnings.PrintAsync(parsed, Plan(Load()).Warnings);
         await parsed.InvocationConfiguration.Output.WriteLineAsync($"The {Name}'s settings are valid.");
     }
 }

@@ -52,9 +52,11 @@ internal sealed class ConnectCommand : Command, IHasExamples
     private async Task RunAsync(ParseResult parsed)
     {
         var target = ParseTarget(parsed.GetRequiredValue(_target));
-        var values = SettingValues.Load(Settings.Client, _flags.Read(parsed), Environment.GetEnvironmentVariables());
-        var settings = ClientSettings.From(values.Only(Settings.Dialling));
+        var values = SettingValues.Load(Settings.Client, _flags.Read(parsed), Environment.GetEnvironmentVariables())
+            .Only(Settings.Dialling);
+        var settings = ClientSettings.From(values);
         StandardJoint.RequireOpenDescriptors();
+        await Warnings.PrintAsync(parsed, values.Warnings);
         await using var connection =
             await settings.Key.ConnectAsync(settings.Server.ToEndPoint(), settings.Shared.Transport);
         Signals.BeforeDeath = () =>

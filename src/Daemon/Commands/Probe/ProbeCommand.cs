@@ -47,6 +47,7 @@ internal sealed class ProbeCommand : Command, IHasExamples
     {
         var values = SettingValues.Load(Settings.Client, _flags.Read(parsed), Environment.GetEnvironmentVariables());
         var settings = ClientSettings.From(values);
+        await Warnings.PrintAsync(parsed, values.Warnings);
         try
         {
             await ProbeAsync(settings, For(parsed)).WaitAsync(MaxTime);
