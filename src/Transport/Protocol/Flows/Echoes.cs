@@ -39,7 +39,7 @@ internal sealed class Echoes(OutgoingSymbols symbols)
     }
 
     /// <summary>With no backlog there is nothing to put between two copies, so none waits.</summary>
-    public Repair? Choose(Instant now, NetworkPath path, long backlog)
+    public Repair? Choose(Instant now, NetworkPath path, long backlog, ref Instant askAgainAt)
     {
         while (_waiting.Count > 0 && _waiting.First.Symbol is var symbol
             && (!symbols.IsNeeded(symbol) || symbols.Encoder[symbol].Length > path.MaxSymbolSize))
@@ -47,10 +47,19 @@ internal sealed class Echoes(OutgoingSymbols symbols)
             _waiting.RemoveFirst();
         }
 
-        return _waiting.Count > 0 && _waiting.First is var echo
-            && (backlog == 0 || now - echo.SentAt >= LongestGap || Odds(now, path, echo).Correlation <= MostSharedFate)
-            ? new Repair(echo.Symbol, 1, Window: null, IsEarly: true)
-            : null;
+        if (_waiting.Count == 0)
+        {
+            return null;
+        }
+
+        var echo = _waiting.First;
+        if (backlog == 0 || now - echo.SentAt >= LongestGap || Odds(now, path, echo).Correlation <= MostSharedFate)
+        {
+            return new Repair(echo.Symbol, 1, Window: null, IsEarly: true);
+        }
+
+        askAgainAt = Instant.Min(askAgainAt, echo.SentAt + LongestGap);
+        return null;
     }
 
     public void OnSent(Instant now, NetworkPath path, int packetSize)
