@@ -60,6 +60,25 @@ public class LiveDatagramTests
     }
 
     [Test]
+    public void A_light_lane_does_not_wait_for_a_window_that_others_have_filled([Values] bool isBesideStream)
+    {
+        using var scene = new Scene(new Link { RoundTrip = 600.Ms(), Rate = DataRate.FromMegabits(20) });
+        var download = scene.Open().Client;
+        var call = Messages.AsDatagrams(scene, 200, 50, InOrder);
+        scene.Clock.Run(1.Seconds());
+        download.Write(isBesideStream ? 300_000 : 0);
+        for (var i = 0; i < 250 && !isBesideStream; i++)
+        {
+            scene.Client.SendDatagram(new byte[1201], new(Lane: 1));
+        }
+
+        scene.Clock.Run(2.Seconds());
+        call.Stop();
+        scene.Clock.Run(1.Seconds());
+        Assert.That(call.DelaysSince(default), Has.All.LessThan(300 + 60));
+    }
+
+    [Test]
     public void A_ceiling_on_rate_is_overload_too() =>
         Assert.That(Race("udp40 rtt=100,rate=20 ceiling=4 seconds=3").Max, Is.LessThan(60));
 
