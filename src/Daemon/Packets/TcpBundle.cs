@@ -4,8 +4,8 @@ using static System.Buffers.Binary.BinaryPrimitives;
 namespace Foresend.Daemon.Packets;
 
 /// <summary>
-/// Consecutive TCP segments under one header, as the kernel hands them to a card that cuts them up itself. The
-/// checksum's field holds only the sum of the pseudo-header.
+/// Consecutive TCP segments under one header, as the kernel hands them to a card that cuts them up itself. In one
+/// that crosses the tunnel, the checksum's field holds only the sum of the pseudo-header.
 /// </summary>
 internal static class TcpBundle
 {
@@ -40,9 +40,9 @@ internal static class TcpBundle
         WriteUInt32BigEndian(tcp[4..], ReadUInt32BigEndian(tcp[4..]) + (uint)start);
         tcp[PacketParser.TcpFlagsOffset] &= (byte)~((isLast ? 0 : finish | push) | (start == 0 ? 0 : windowReduced));
 
-        // The pseudo-header holds the length, and adding a number's complement subtracts it.
-        var field = tcp.Slice(ChecksumOffset, sizeof(ushort));
-        WriteUInt16BigEndian(field, Checksum.Sum(field, ushort.MaxValue - (bundle.Length - piece.Length)));
+        // The bundle's own field is no guide: a card that joins segments, and vouches for them, leaves anything there.
+        var addresses = packet.Flow.Source.IsIPv4 ? piece[12..20] : piece[8..40];
+        WriteUInt16BigEndian(tcp[ChecksumOffset..], Checksum.Sum(addresses, (int)ProtocolType.Tcp + tcp.Length));
         if (size <= segmentSize)
         {
             Checksum.Finish(tcp, ChecksumOffset);

@@ -52,14 +52,16 @@ public class PacketParserTests
     }
 
     [Test]
-    public void A_bundles_pieces_are_the_segments_that_it_stands_for([Values(A, A6)] string from)
+    public void A_bundles_pieces_are_the_segments_that_it_stands_for(
+        [Values(A, A6)] string from, [Values] bool isJoinedByCard)
     {
         const int segmentSize = 101;
         const byte finish = 0x01;
         string to = from == A ? B : B6;
         byte[] payload = new byte[(4 * segmentSize) + 7], tcp = Tcp(1, 2, Ack | finish);
         new Random(1).NextBytes(payload);
-        BinaryPrimitives.WriteUInt16BigEndian(tcp.AsSpan(16), PseudoSum(from, to, 6, tcp.Length + payload.Length));
+        ushort checksum = isJoinedByCard ? (ushort)0x1234 : PseudoSum(from, to, 6, tcp.Length + payload.Length);
+        BinaryPrimitives.WriteUInt16BigEndian(tcp.AsSpan(16), checksum);
 
         // Cut once for the link, and then again as the far kernel would.
         var segments = Cut(IP(from, to, 6, [.. tcp, .. payload]), segmentSize, 2)
