@@ -59,6 +59,7 @@ internal sealed record ClientSettings(Target Server, IClientKey Key)
             values.One(Settings.InOrder, Quantities.Switch, false));
         Forward Udp(string text) => UdpSyntax.Forward(text, terms);
         var tun = TunSyntax.ReadAddresses(values);
+        TunSyntax.CheckServer(values, server.Address, tun);
         var settings = new ClientSettings(server, key)
         {
             Shared = shared with { Transport = shared.Transport with { Paths = paths } },

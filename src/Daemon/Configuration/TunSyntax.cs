@@ -51,6 +51,17 @@ internal static class TunSyntax
         return routes;
     }
 
+    /// <summary>The device's own network cannot be cut around the server, as a route is.</summary>
+    public static void CheckServer(SettingValues values, IPAddress? server, IReadOnlyList<InterfaceAddress> own)
+    {
+        if (own.FirstOrDefault(each => each.Address.AddressFamily == server?.AddressFamily
+            && each.Network.Contains(server)) is { } around)
+        {
+            values.Warn($"--server {server} lies inside --tun {around}, so the device may swallow the tunnel's own "
+                + "packets. Dial the server's address outside the tunnel, or give --tun another network");
+        }
+    }
+
     /// <summary>Each address must have one owner: a client, or the server.</summary>
     public static void CheckClients(SettingValues values, ServerSettings server)
     {

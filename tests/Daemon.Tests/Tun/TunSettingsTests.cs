@@ -26,6 +26,15 @@ public class TunSettingsTests
         Typed.Warnings("--tun 10.9.0.2/24 " + routes).Any(warning => warning.Contains("IPv6 outside")),
         Is.EqualTo(warns));
 
+    [TestCase("10.9.0.1", true)]
+    [TestCase("[fd09::1]", true)]
+    [TestCase("10.9.1.1", false)]
+    [TestCase("example.net", false)]
+    public void A_server_inside_the_device_s_network_gets_a_warning(string server, bool warns) => Assert.That(
+        Typed.Warnings($"--tun 10.9.0.2/24 --tun fd09::2/64 --server {server}")
+            .Any(warning => warning.Contains("lies inside --tun")),
+        Is.EqualTo(warns));
+
     [TestCase("192.168.5.7", "192.168.5.0/24 of client \"ship\" overlaps 192.168.5.7/32 of client \"boat\"")]
     [TestCase("::ffff:192.168.5.0", "overlaps 192.168.5.0/")]
     [TestCase("10.9.0.0/24", "overlaps 10.9.0.1/32 of the server's")]
