@@ -14,7 +14,7 @@ internal static unsafe partial class SourcedSend
     private const int HeaderSize = 16, IPv4InfoSize = 12, IPv6InfoSize = 20;
 
     // The numbers and layouts here are theirs.
-    private static bool IsSupported =>
+    public static bool IsSupported =>
         OperatingSystem.IsLinux() && RuntimeInformation.ProcessArchitecture is Architecture.X64 or Architecture.Arm64;
 
     /// <summary>False if nothing was sent, as when the source is a broadcast address.</summary>

@@ -36,9 +36,9 @@ internal sealed class UdpPort : IDisposable
         _socket = UdpSockets.Prepare(LocalSockets.Bind(bind, ProtocolType.Udp));
         _sender = new SocketAddress(bind.AddressFamily);
 
-        // On macOS .NET throws when a socket of both families is asked where a datagram came to.
-        _learnsAsked = bind.Address.Equals(IPAddress.Any)
-            || (bind.Address.Equals(IPAddress.IPv6Any) && !(OperatingSystem.IsMacOS() && _socket.DualMode));
+        // Where the answer could not use it, asking only does harm: with both families it fails on macOS and Wine.
+        _learnsAsked = SourcedSend.IsSupported
+            && (bind.Address.Equals(IPAddress.Any) || bind.Address.Equals(IPAddress.IPv6Any));
         LocalEndPoint = (IPEndPoint)_socket.LocalEndPoint!;
         if (_learnsAsked)
         {
