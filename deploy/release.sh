@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds a release into artifacts/release: an archive for each runtime, Debian packages, NuGet packages and checksums.
-# Usage: deploy/release.sh [RUNTIME...]. It needs the .NET SDK, GNU tar, zip and dpkg-deb, and no root.
+# Usage: deploy/release.sh [RUNTIME...]. It needs the .NET SDK, GNU tar, dpkg-deb, zip for Windows, and no root.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1
@@ -13,11 +13,16 @@ fail() {
 
 known=(linux-x64 linux-arm64 linux-musl-x64 win-x64 osx-arm64)
 runtimes=("${@:-${known[@]}}")
+tools=(dotnet tar gzip sha256sum)
 for runtime in "${runtimes[@]}"; do
   [[ " ${known[*]} " == *" $runtime "* ]] || fail "unknown runtime '$runtime'. Name none, or some of: ${known[*]}."
+  case $runtime in
+    linux-x64 | linux-arm64) tools+=(dpkg-deb) ;;
+    win-*) tools+=(zip) ;;
+  esac
 done
-for tool in dotnet tar gzip zip dpkg-deb sha256sum; do
-  command -v $tool > /dev/null || fail "$tool is missing. Install it, and run this again."
+for tool in "${tools[@]}"; do
+  command -v "$tool" > /dev/null || fail "$tool is missing. Install it, and run this again."
 done
 
 version=$(sed -n 's|.*<Version>\(.*\)</Version>.*|\1|p' Directory.Build.props)
@@ -44,6 +49,9 @@ publish() {
   rm -f "$2"/*.{pdb,xml}
 }
 
+# notices [RUNTIME] prints those of the last build for it.
+notices() { deploy/notices.sh "artifacts/build/bin/Daemon/release${1:+_$1}/foresend.deps.json"; }
+
 generate() {
   local daemon=(dotnet artifacts/build/bin/Daemon/release/foresend.dll generate)
   mkdir -p "$work/common/completions"
@@ -52,7 +60,7 @@ generate() {
   "${daemon[@]}" fish > "$work/common/completions/foresend.fish"
   "${daemon[@]}" man > "$work/common/foresend.1"
   "${daemon[@]}" schema > "$work/common/foresend.schema.json"
-  cp -r README.md CHANGELOG.md SECURITY.md LICENSE docs deploy/THIRD-PARTY.md "$work/common"
+  cp -r README.md CHANGELOG.md SECURITY.md LICENSE docs "$work/common"
   cp "$work/common/foresend.schema.json" "$out"
 }
 
@@ -60,6 +68,7 @@ archive() {
   local name=foresend-$version-$1
   publish "$1" "$work/$name"
   cp -r "$work/common/." "$work/$name"
+  notices "$1" > "$work/$name/THIRD-PARTY-NOTICES.txt"
   [[ $1 != linux-* ]] || cp deploy/foresend@.service "$work/$name"
   if [[ $1 == win-* ]]; then
     (cd "$work" && zip --quiet --recurse-paths -X "$out/$name.zip" "$name")
@@ -72,32 +81,38 @@ archive() {
 # debian RUNTIME ARCHITECTURE
 debian() {
   local root=$work/debian-$2 common=$work/common
-  local share=$root/usr/share
+  local share=$root/usr/share maintainer="The Foresend project <${DEBEMAIL:-nobody@foresend.invalid}>"
 
   # Here libsodium lies beside the program, so a user without a home has nothing to unpack.
   publish "$1" "$root/usr/lib/foresend" --no-build -p:IncludeNativeLibrariesForSelfExtract=false
   chmod 644 "$root"/usr/lib/foresend/*.so
-  mkdir -p "$root"/{DEBIAN,etc/foresend,lib/systemd/system,usr/bin} "$share"/{doc/foresend,man/man1}
+  mkdir -p "$root"/{DEBIAN,etc/foresend,usr/lib/systemd/system,usr/bin} "$share"/{doc/foresend,man/man1}
   ln -s ../lib/foresend/foresend "$root/usr/bin/foresend"
-  sed 's|/usr/local/bin/|/usr/bin/|' deploy/foresend@.service > "$root/lib/systemd/system/foresend@.service"
+  sed 's|/usr/local/bin/|/usr/bin/|' deploy/foresend@.service > "$root/usr/lib/systemd/system/foresend@.service"
   install -D -m 644 "$common/completions/foresend.bash" "$share/bash-completion/completions/foresend"
   install -D -m 644 "$common/completions/_foresend" -t "$share/zsh/vendor-completions"
   install -D -m 644 "$common/completions/foresend.fish" -t "$share/fish/vendor_completions.d"
   install -D -m 644 "$common/foresend.schema.json" -t "$share/foresend"
   gzip -9n < "$common/foresend.1" > "$share/man/man1/foresend.1.gz"
   cp -r "$common"/{*.md,docs} "$share/doc/foresend"
-  cp LICENSE "$share/doc/foresend/copyright"
+  { cat LICENSE && echo && notices "$1"; } > "$share/doc/foresend/copyright"
+  printf 'foresend (%s) stable; urgency=medium\n\n  * See CHANGELOG.md.\n\n -- %s  %s\n' \
+    "$version" "$maintainer" "$(date --rfc-email --utc)" | gzip -9n > "$share/doc/foresend/changelog.gz"
 
   install deploy/debian/{postinst,prerm,postrm} "$root/DEBIAN"
-  sed "s/@VERSION@/$version/; s/@ARCHITECTURE@/$2/; s/@SIZE@/$(du -sk "$root" | cut -f1)/" deploy/debian/control \
-    > "$root/DEBIAN/control"
-  (cd "$root" && find lib usr -type f -print0 | sort -z | xargs -0 md5sum > DEBIAN/md5sums)
+  sed -e "s/@VERSION@/$version/; s/@ARCHITECTURE@/$2/; s/@MAINTAINER@/$maintainer/" \
+    -e "s/@SIZE@/$(du -sk "$root" | cut -f1)/" deploy/debian/control > "$root/DEBIAN/control"
+  (cd "$root" && find usr -type f -print0 | sort -z | xargs -0 md5sum > DEBIAN/md5sums)
   dpkg-deb --root-owner-group -Zgzip -z6 --build "$root" "$out/foresend_${version}_$2.deb" > /dev/null
   rm -r "$root"
 }
 
 echo "Packing for NuGet"
-for project in src/*/*.csproj; do dotnet pack "$project" "${build[@]}" --output "$out"; done
+built=$(dotnet build src/Daemon "${build[@]}") || fail "the build failed: $built"
+notices > "$work/THIRD-PARTY-NOTICES.txt"
+for project in src/*/*.csproj; do
+  dotnet pack "$project" "${build[@]}" --output "$out" -p:ThirdPartyNotices="$work/THIRD-PARTY-NOTICES.txt"
+done
 generate
 
 for runtime in "${runtimes[@]}"; do
