@@ -55,7 +55,7 @@ def bundled(runtime=None):
     build = BUILD / "bin/Daemon" / (f"release_{runtime}" if runtime else "release")
     libraries = json.loads((build / "foresend.deps.json").read_text())["libraries"]
     return [restored(name.removeprefix("runtimepack.")) for name, library in libraries.items()
-            if library["type"] != "project"]
+            if library["type"] in ("package", "runtimepack")]
 
 
 class Contents(unittest.TestCase):
