@@ -100,6 +100,55 @@ public class ClientTests
         Assert.That(failure.Message, Does.Contain("Use an http:// address"));
     }
 
+    [Test]
+    public async Task A_redirect_to_another_host_only_changes_the_host_header()
+    {
+        await using var site = await Site.StartAsync(app =>
+        {
+            app.MapGet("/", () => Results.Redirect("http://localhost:1/moved"));
+            app.MapGet("/moved", (HttpContext context) => $"{context.GetForesendPeer()?.Name} {context.Request.Host}");
+        });
+        using var http = site.Client();
+
+        Assert.That(await http.GetStringAsync("/"), Is.EqualTo("alice localhost:1"));
+    }
+
+    [Test]
+    public async Task A_request_waits_out_an_outage_on_the_same_connection()
+    {
+        await using var site = await Site.StartAsync(CountPeers);
+        using var http = site.Client();
+        await http.GetStringAsync("/");
+
+        site.Link.Loss = 1;
+        var request = http.PostAsync("/", null);
+        await FailureOf<TimeoutException>(request.WaitAsync(TimeSpan.FromSeconds(2)));
+        site.Link.Loss = 0.05;
+
+        Assert.That(await (await request).Content.ReadAsStringAsync(), Is.EqualTo("here"));
+        Assert.That(_peers, Has.Count.EqualTo(1));
+    }
+
+    [TestCase("HEAD", "plain", true)]
+    [TestCase("OPTIONS", "plain", true)]
+    [TestCase("DELETE", "plain", false)]
+    [TestCase("GET", "with content", false)]
+    [TestCase("GET", "blocking", false)]
+    public async Task Only_a_safe_request_is_sent_again_after_a_crash(string method, string how, bool isSentAgain)
+    {
+        await using var site = await Site.StartAsync(CountPeers);
+        using var http = site.Client();
+        await http.GetStringAsync("/");
+        using var request = new HttpRequestMessage(new(method), "/");
+        request.Content = how == "with content" ? new StringContent("x") : null;
+
+        await site.RestartAsync();
+        var sending = how == "blocking" ? Task.Run(() => http.Send(request)) : http.SendAsync(request);
+
+        await (isSentAgain ? sending : (Task)FailureOf<HttpRequestException>(sending));
+        Assert.That(_peers, Has.Count.EqualTo(isSentAgain ? 2 : 1));
+    }
+
     private void CountPeers(WebApplication app) => app.Run(context =>
     {
         _peers[context.GetForesendPeer()!] = true;

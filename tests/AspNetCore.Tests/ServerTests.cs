@@ -1,3 +1,4 @@
+using System.Diagnostics.Metrics;
 using System.Net;
 
 namespace Foresend.AspNetCore.Tests;
@@ -31,12 +32,8 @@ public class ServerTests
     {
         var (server, bob, stranger) =
             (ForesendIdentity.Generate(), ForesendIdentity.Generate(), ForesendIdentity.Generate());
-        var builder = Builder();
-        builder.WebHost.UseForesend(Settings("Listen=127.0.0.1:0", $"Identity={server.Export()}",
-            $"Clients:bob={bob.PublicKey}", $"AllowAnyClient={allowsAny}"));
-        await using var app = builder.Build();
-        Describe(app);
-        await app.StartAsync();
+        await using var app = await StartAsync("Listen=127.0.0.1:0", $"Identity={server.Export()}",
+            $"Clients:bob={bob.PublicKey}", $"AllowAnyClient={allowsAny}");
 
         Assert.That(await AskAsync(bob), Is.EqualTo($"bob,{bob.PublicKey},127.0.0.1"));
         if (allowsAny)
@@ -51,11 +48,8 @@ public class ServerTests
 
         async Task<string> AskAsync(ForesendIdentity client)
         {
-            using var http = new HttpClient(new ForesendHttpHandler(
-                Settings($"Server={app.GetForesendEndPoint()}", $"ServerKey={server.PublicKey}",
-                    $"Identity={client.Export()}"),
-                new() { HandshakeTimeout = Patience }));
-            return await http.GetStringAsync("http://localhost/");
+            using var http = ClientOf(app, $"ServerKey={server.PublicKey}", $"Identity={client.Export()}");
+            return await http.GetStringAsync("/");
         }
     }
 
@@ -156,6 +150,121 @@ public class ServerTests
         var failure = await FailureOf<InvalidOperationException>(app.StartAsync());
 
         Assert.That(failure.Message, Does.StartWith("Call UseForesend after UseKestrel."));
+    }
+
+    [Test]
+    public async Task A_bare_port_is_on_all_addresses_and_a_key_without_a_name_gives_a_nameless_peer()
+    {
+        var key = $"Key={ForesendKey.Generate().ToBase64String()}";
+        await using var app = await StartAsync("Listen=0", key);
+        using var http = ClientOf(app, key);
+
+        Assert.That(app.GetForesendEndPoint().Address, Is.AnyOf(IPAddress.Any, IPAddress.IPv6Any));
+        Assert.That(await http.GetStringAsync("/"), Is.EqualTo(",,127.0.0.1"));
+    }
+
+    [Test]
+    public async Task Clients_without_an_identity_each_get_a_new_one()
+    {
+        var server = ForesendIdentity.Generate();
+        await using var app =
+            await StartAsync("Listen=127.0.0.1:0", $"Identity={server.Export()}", "AllowAnyClient=true");
+        using var first = ClientOf(app, $"ServerKey={server.PublicKey}");
+        using var second = ClientOf(app, $"ServerKey={server.PublicKey}");
+
+        Assert.That(await first.GetStringAsync("/"), Is.Not.EqualTo(await second.GetStringAsync("/")));
+    }
+
+    [Test]
+    public async Task A_client_past_MaxConnections_is_refused()
+    {
+        var key = $"Key={ForesendKey.Generate().ToBase64String()}";
+        await using var app = await StartAsync("Listen=127.0.0.1:0", key, "MaxConnections=1");
+        using HttpClient first = ClientOf(app, key), second = ClientOf(app, key);
+        await first.GetStringAsync("/");
+
+        var failure = await FailureOf<HttpRequestException>(second.GetAsync("/"));
+
+        Assert.That((failure.InnerException as ForesendException)?.Error, Is.EqualTo(ForesendError.ConnectionRefused));
+    }
+
+    [Test]
+    public async Task Redirection_to_HTTPS_can_be_kept_to_TCP()
+    {
+        await using var site = await Site.StartAsync(
+            app =>
+            {
+                app.UseWhen(context => context.GetForesendPeer() is null, tcp => tcp.UseHttpsRedirection());
+                app.MapGet("/", (HttpRequest request) => request.Scheme);
+            },
+            builder => builder.Services.AddHttpsRedirection(https => https.HttpsPort = 1));
+        using var tcp = new HttpClient(new SocketsHttpHandler { UseProxy = false, AllowAutoRedirect = false });
+        using var http = site.Client();
+
+        Assert.That((await tcp.GetAsync(site.App.Urls.Single())).Headers.Location?.Scheme, Is.EqualTo("https"));
+        Assert.That(await http.GetStringAsync("/"), Is.EqualTo("http"));
+    }
+
+    [Test]
+    public async Task The_limit_on_connections_counts_streams_apart_from_TCP()
+    {
+        await using var site = await Site.StartAsync(Describe, builder => builder.WebHost.ConfigureKestrel(
+            kestrel => (kestrel.Limits.MaxConcurrentConnections, kestrel.Limits.KeepAliveTimeout) = (1, Patience)));
+        using var tcp = new HttpClient(new SocketsHttpHandler { UseProxy = false });
+        using HttpClient first = site.Client(), second = site.Client();
+
+        Assert.That(await tcp.GetStringAsync(site.App.Urls.Single()), Is.EqualTo("tcp"));
+        Assert.That(await first.GetStringAsync("/"), Does.StartWith("alice"));
+        await FailureOf<HttpRequestException>(second.GetAsync("/"));
+    }
+
+    [Test]
+    public async Task Endpoint_defaults_and_the_metrics_of_Kestrel_see_only_TCP()
+    {
+        var (byDefaults, byMetrics) = (0, 0L);
+        await using var site = await Site.StartAsync(Describe, builder => builder.WebHost.ConfigureKestrel(
+            kestrel => kestrel.ConfigureEndpointDefaults(listen => listen.Use(next => connection =>
+            {
+                Interlocked.Increment(ref byDefaults);
+                return next(connection);
+            }))));
+        var meters = site.App.Services.GetRequiredService<IMeterFactory>();
+        using var listener = new MeterListener();
+        listener.InstrumentPublished = (instrument, _) =>
+        {
+            if (instrument.Meter.Scope == meters && instrument.Name == "kestrel.active_connections")
+            {
+                listener.EnableMeasurementEvents(instrument);
+            }
+        };
+        listener.SetMeasurementEventCallback<long>((_, change, _, _) => Interlocked.Add(ref byMetrics, change));
+        listener.Start();
+        using var tcp = new HttpClient(new SocketsHttpHandler { UseProxy = false });
+        using var http = site.Client();
+
+        await tcp.GetStringAsync(site.App.Urls.Single());
+        await http.GetStringAsync("/");
+
+        Assert.That((byDefaults, byMetrics), Is.EqualTo((1, 1L)));
+    }
+
+    private static async Task<WebApplication> StartAsync(params string[] settings)
+    {
+        var builder = Builder();
+        builder.WebHost.UseForesend(Settings(settings));
+        var app = builder.Build();
+        Describe(app);
+        await app.StartAsync();
+        return app;
+    }
+
+    private static HttpClient ClientOf(WebApplication app, params string[] keys)
+    {
+        var settings = Settings([$"Server=127.0.0.1:{app.GetForesendEndPoint().Port}", .. keys]);
+        return new(new ForesendHttpHandler(settings, new() { HandshakeTimeout = Patience }))
+        {
+            BaseAddress = new("http://localhost/"),
+        };
     }
 
     private static Action<WebApplicationBuilder> KeepAliveTimeout(TimeSpan timeout) =>

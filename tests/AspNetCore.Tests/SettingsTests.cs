@@ -55,6 +55,22 @@ public class SettingsTests
         Check(Assert.Throws<InvalidOperationException>(() => new ForesendHttpHandler(Fill(settings)).Dispose()),
             expected);
 
+    [Test]
+    public async Task A_server_takes_256_shared_keys_and_no_more()
+    {
+        await StartAsync(256);
+        Check(await FailureOf<InvalidOperationException>(StartAsync(257)), "'Foresend:Keys' has more than 256 keys");
+
+        static async Task StartAsync(int count)
+        {
+            var keys = Enumerable.Range(0, count).Select(i => $"Keys:{i}={ForesendKey.Generate().ToBase64String()}");
+            var builder = Builder();
+            builder.WebHost.UseForesend(Settings(["Listen=127.0.0.1:0", .. keys]));
+            await using var app = builder.Build();
+            await app.StartAsync();
+        }
+    }
+
     private static IConfiguration Fill(string settings) =>
         Settings([.. settings.Split(' ', StringSplitOptions.RemoveEmptyEntries).Select(FillLine)]);
 

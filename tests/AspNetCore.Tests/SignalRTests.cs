@@ -12,17 +12,7 @@ public class SignalRTests
     [TestCase(HttpTransportType.LongPolling, false)]
     public async Task A_hub_is_reached_and_reached_again_after_a_restart(HttpTransportType transport, bool isDirect)
     {
-        await using var site = await Site.StartAsync(
-            app =>
-            {
-                app.Use((context, next) =>
-                {
-                    context.Items["name"] = context.GetForesendPeer()?.Name ?? "tcp";
-                    return next(context);
-                });
-                app.MapHub<EchoHub>("/hub");
-            },
-            builder => builder.Services.AddSignalR(options => options.HandshakeTimeout = Patience));
+        await using var site = await Site.StartAsync(MapHub, AddSignalR);
         using var handler = new ForesendHttpHandler(site.ClientSettings);
 
         // The address works over TCP too, so a transport that slipped past Foresend would show by its name.
@@ -48,6 +38,33 @@ public class SignalRTests
         await Task.WhenAny(hub.SendAsync(nameof(EchoHub.Echo), 0));
         await reconnected.Task.WaitAsync(Patience);
         await TalkAsync(hub);
+    }
+
+    [Test]
+    public async Task With_only_a_handler_the_WebSocket_goes_over_TCP()
+    {
+        await using var site = await Site.StartAsync(MapHub, AddSignalR);
+        await using var hub = new HubConnectionBuilder()
+            .WithUrl($"{site.App.Urls.Single()}/hub", HttpTransportType.WebSockets,
+                options => options.HttpMessageHandlerFactory = _ => new ForesendHttpHandler(site.ClientSettings))
+            .Build();
+        hub.HandshakeTimeout = Patience;
+        await hub.StartAsync().WaitAsync(Patience);
+
+        Assert.That(await hub.InvokeAsync<string>(nameof(EchoHub.Echo), 0).WaitAsync(Patience), Does.StartWith("tcp"));
+    }
+
+    private static void AddSignalR(WebApplicationBuilder builder) =>
+        builder.Services.AddSignalR(options => options.HandshakeTimeout = Patience);
+
+    private static void MapHub(WebApplication app)
+    {
+        app.Use((context, next) =>
+        {
+            context.Items["name"] = context.GetForesendPeer()?.Name ?? "tcp";
+            return next(context);
+        });
+        app.MapHub<EchoHub>("/hub");
     }
 
     private static async Task TalkAsync(HubConnection hub)
