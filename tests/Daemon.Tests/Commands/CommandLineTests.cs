@@ -135,10 +135,11 @@ public class CommandLineTests
         Assert.That(delays.Percentile(1), Is.Positive);
     }
 
-    [TestCase(150, 10, "Coding cuts the p99 delay here from 150.0 ms to 10.0 ms")]
-    [TestCase(3, 1, "Coding gains little")]
-    public void The_verdict_claims_only_a_clear_gain(double plain, double coded, string verdict) =>
-        Assert.That(ProbeCommand.Verdict(new Delays([plain]), new Delays([coded])), Does.StartWith(verdict));
+    [TestCase(150, 10, true, "Coding cuts the p99 delay here from 150.0 ms to 10.0 ms")]
+    [TestCase(150, 10, false, "Coding gains little")]
+    [TestCase(3, 1, true, "Coding gains little")]
+    public void The_verdict_claims_only_a_clear_gain(double plain, double coded, bool metLoss, string verdict) =>
+        Assert.That(ProbeCommand.Verdict(new Delays([plain]), new Delays([coded]), metLoss), Does.StartWith(verdict));
 
     private static async Task<(int Status, string Output, string Error)> RunAsync(params string[] arguments)
     {

@@ -28,10 +28,11 @@ internal sealed class ProbeCommand : Command, IHasExamples
         """;
 
     /// <summary>
-    /// Says whether the difference is worth having. A few milliseconds are within the noise of a host.
+    /// Says whether the difference is worth having. A few milliseconds are within the noise of a host, and so is any
+    /// difference where retransmission had nothing to repair.
     /// </summary>
-    public static string Verdict(Delays retransmission, Delays coded) =>
-        retransmission.P99 > coded.P99 + Math.Max(5, coded.P99 / 4)
+    public static string Verdict(Delays retransmission, Delays coded, bool metLoss) =>
+        metLoss && retransmission.P99 > coded.P99 + Math.Max(5, coded.P99 / 4)
             ? $"Coding cuts the p99 delay here from {Milliseconds(retransmission.P99)} to {Milliseconds(coded.P99)}."
             : "Coding gains little here just now: it pays on a link that loses packets and answers late.";
 
@@ -74,6 +75,7 @@ internal sealed class ProbeCommand : Command, IHasExamples
         // The two run at once, so that they meet the same link.
         var runs = await Task.WhenAll(
             LinkProbe.SendMessagesAsync(plain, MessageTime), LinkProbe.SendMessagesAsync(coded, MessageTime));
+        bool metLoss = plain.GetStatistics().PacketsLost > 0;
         var upload = await LinkProbe.UploadAsync(coded, MaxBulkTime, Showing("Upload"));
 
         // The server sends by its own policy on either connection, and the upload has left no trace on this one.
@@ -97,6 +99,6 @@ internal sealed class ProbeCommand : Command, IHasExamples
         console.Write(new Rows(paths, table));
         console.WriteLine(Describe("upload", upload));
         console.WriteLine(Describe("download", download));
-        console.WriteLine(Verdict(runs[0].Delays, runs[1].Delays));
+        console.WriteLine(Verdict(runs[0].Delays, runs[1].Delays, metLoss));
     }
 }
