@@ -135,6 +135,14 @@ public class CommandLineTests
         Assert.That(delays.Percentile(1), Is.Positive);
     }
 
+    [TestCase(100, 2)]
+    [TestCase(600, 6)]
+    public void The_demo_warms_up_for_longer_on_a_long_link(int roundTripMilliseconds, double seconds)
+    {
+        var link = new DemoLink(0, TimeSpan.FromMilliseconds(roundTripMilliseconds), 1_000_000);
+        Assert.That(new DemoTraffic(link, [0], TimeSpan.FromSeconds(5)).WarmUp.TotalSeconds, Is.EqualTo(seconds));
+    }
+
     [TestCase(150, 10, true, "Coding cuts the p99 delay here from 150.0 ms to 10.0 ms")]
     [TestCase(150, 10, false, "Coding gains little")]
     [TestCase(3, 1, true, "Coding gains little")]

@@ -16,6 +16,9 @@ internal sealed class DemoTraffic(DemoLink link, byte[]? file, TimeSpan phase)
     // Messages take this much of the link, as a video call might, so that there is room for repair.
     private const double MessageLoad = 0.4;
     private const double MaxMessagesPerSecond = 2000;
+
+    // A sender doubles its rate each round trip, so this many take it from its first window to any rate of messages.
+    private const int StartRoundTrips = 10;
     private const int ChunkSize = 64 * 1024;
     private const int MaxGeneratedSize = 128 << 20;
 
@@ -31,7 +34,7 @@ internal sealed class DemoTraffic(DemoLink link, byte[]? file, TimeSpan phase)
     /// <summary>
     /// Messages that are checked but not timed, while code is compiled and the sender finds the rate.
     /// </summary>
-    public TimeSpan WarmUp => phase * 0.4;
+    public TimeSpan WarmUp => new[] { phase * 0.4, link.RoundTrip * StartRoundTrips }.Max();
 
     /// <summary>Reports progress from 0 to 1.</summary>
     public async Task<DemoResult> RunAsync(DemoTunnel tunnel, Action<double> progress)
