@@ -12,6 +12,7 @@ internal sealed class LinkDirection(VirtualClock clock, Link link, Random random
     private (Instant At, bool IsLost) _frame;
     private bool _isLosing;
     private Instant _stateEndsAt;
+    private Random? _fades;
     private long _traceNext;
     private int _traceCredit;
     private int _toDrop;
@@ -103,10 +104,12 @@ internal sealed class LinkDirection(VirtualClock clock, Link link, Random random
                 : random.NextDouble() < odds / Link.Burst;
         }
 
+        // Drawn apart from all else, so that one seed has the same fades whatever is sent.
+        _fades ??= new Random(random.Next());
         while (_stateEndsAt <= at)
         {
             _isLosing = !_isLosing;
-            _stateEndsAt += Link.Fade * (-Math.Log(1 - random.NextDouble()) / (_isLosing ? 1 : odds));
+            _stateEndsAt += Link.Fade * (-Math.Log(1 - _fades.NextDouble()) / (_isLosing ? 1 : odds));
         }
 
         return _isLosing;

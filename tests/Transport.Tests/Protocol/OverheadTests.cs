@@ -23,6 +23,11 @@ public class OverheadTests
     }
 
     [Test]
+    public void Long_fades_make_no_setting_slower() => Assert.That(
+        DialSweep.Faults(DialSweep.Turn(HeatText.Parse("steady20 rtt=100,loss=0.05,fade=50,rate=5"), 0, 5, 40)),
+        Is.Empty);
+
+    [Test]
     public void A_budget_as_small_as_the_loss_spares_the_second_round_trip()
     {
         var steps = DialSweep.Turn(HeatText.Parse("steady10 rtt=100,loss=0.03"), 4);
