@@ -17,6 +17,10 @@ internal sealed class CodedRepairer(OutgoingSymbols symbols, IRepairPolicy polic
     private const int LooksInFade = 16;
     private const double LeastLingering = 0.05;
 
+    // Among fades most delay is the fades' own, and closer repairs buy little. So for data that can only be late, and
+    // not lost, a repair's saving counts for this much: about 6% fewer bytes for 3 ms of the tail.
+    private const double FadeDiscount = 0.8;
+
     // A steady sender is often this late. A look at the very moment that its data is due would be a wake-up in vain.
     private static readonly TimeSpan Unpunctuality = 2.Ms();
 
@@ -172,10 +176,11 @@ internal sealed class CodedRepairer(OutgoingSymbols symbols, IRepairPolicy polic
         }
 
         // Among fades repairs go one by one, so each saves only the time until the next: about as long as it waited.
+        var worth = symbols.NewestExpires == Instant.Never ? FadeDiscount : 1;
         return closed with
         {
             IsClosed = false,
-            Stake = stake.AtMost(now - window.LastRepairAt),
+            Stake = stake.AtMost(now - window.LastRepairAt) * worth,
             Lingering = path.Loss.Fades.Lingering(now - window.LastSentAt),
         };
     }
