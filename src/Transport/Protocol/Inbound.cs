@@ -166,7 +166,7 @@ internal sealed class Inbound : ISymbolSink, IDisposable
         if (path.OnAck(_now, ack))
         {
             _lifetime.OnAnswered();
-            _keyAge.OnAcknowledged(_now, path.LastAnsweredSentAt);
+            _keyAge.OnAcknowledged(_now, path.Probes.LastAnsweredSentAt);
         }
     }
 

@@ -187,6 +187,13 @@ internal sealed class Outbound(
                 || (!path.IsStandingBy && Array.Exists(payloads.Flows, flow => flow.OwesFloor));
         }
 
+        // A path that has never answered may only be slower than was guessed.
+        if (path is { State: PathState.Failing, IsStandingBy: false } && (path.Timeouts > 1 || !paths.HasActive)
+            && !payloads.IsDelivered && demand.IsWaiting(now))
+        {
+            IsDue(now, path.Probes.Hurry(now, path.Sent.PacketsInFlight, path.RoundTrip.Smoothed, path.Rate));
+        }
+
         // Data that never pauses must not keep an acknowledgement waiting for room.
         if (path.OwesPing || path.OwedResponse is not null || now > path.Acks.DueAt + AckSchedule.MaxDelay)
         {

@@ -103,9 +103,6 @@ internal sealed class NetworkPath : IFateListener
 
     public Instant LastAnsweredAt { get; private set; } = Instant.LongAgo;
 
-    /// <summary>When the newest packet that is known to have arrived was sent.</summary>
-    public Instant LastAnsweredSentAt { get; private set; } = Instant.LongAgo;
-
     public PathState State =>
         !_isTrusted || !IsProven ? PathState.Validating
         : Timeouts > 0 ? PathState.Failing
@@ -134,14 +131,8 @@ internal sealed class NetworkPath : IFateListener
 
     public Instant Deadline => Instant.Min(Instant.Min(Sent.LossDeadline, ChaseAt), Probes.Timer.Deadline(RoundTrip));
 
-    /// <summary>
-    /// When a ping follows a large window that has stayed full. Its answer shows a lost tail, or stands in for a run of
-    /// lost acknowledgements, long before a timeout would.
-    /// </summary>
-    private Instant ChaseAt =>
-        Sent.BytesInFlight >= Windows.Initial / 2 && Room <= 0 && double.IsFinite(Room) && !OwesPing && !IsStandingBy
-            ? Probes.LastAskedAt + (RoundTrip.Smoothed / 3).AtLeast(2 * AckSchedule.MaxDelay)
-            : Instant.Never;
+    private Instant ChaseAt => Sent.BytesInFlight >= Windows.Initial / 2 && Room <= 0 && double.IsFinite(Room)
+        && !IsStandingBy ? Probes.ChaseAt(RoundTrip.Smoothed) : Instant.Never;
 
     /// <summary>The bytes on the wire of a packet with this many bytes of frames.</summary>
     public int WireSize(int frames) => frames + PacketHeader.Overhead + Route.Remote.HeaderSize;
@@ -192,8 +183,8 @@ internal sealed class NetworkPath : IFateListener
         if (newest is var (number, mark, held) && number >= _firstOnRoute && _heardNews)
         {
             var roundTrip = now - mark.SentAt - held;
+            Probes.OnArrived(mark.SentAt, lateBy: roundTrip - RoundTrip.Smoothed);
             RoundTrip.Add(now, roundTrip);
-            LastAnsweredSentAt = mark.SentAt;
             _ackDelay += (held.AtMost(AckSchedule.MaxDelay) - _ackDelay) / 8;
             var arrivedAt = _peerClock.ArrivalOf(now, mark.SentAt, ack.ArrivedAt, roundTrip);
             Congestion.OnAck(now, mark, arrivedAt, roundTrip + held.AtMost(AckSchedule.MaxDelay), Sent.BytesInFlight);
@@ -205,7 +196,7 @@ internal sealed class NetworkPath : IFateListener
             LastAnsweredAt = _heardNews ? now : LastAnsweredAt;
             Probes.OwesRepair = false;
             Trial?.PreferHome();
-            Probes.Timer.OnAnswered(now, Sent.BytesInFlight > 0);
+            Probes.OnAnswered(now, Sent.BytesInFlight > 0);
         }
 
         return _heardNews;
@@ -219,7 +210,7 @@ internal sealed class NetworkPath : IFateListener
             Sent.OnLossDeadline(now);
             if (Sent.BytesInFlight == 0)
             {
-                Probes.Timer.OnAnswered(now, isMoreInFlight: false);
+                Probes.OnAnswered(now, isMoreInFlight: false);
             }
         }
 

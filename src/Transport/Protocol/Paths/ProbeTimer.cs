@@ -5,10 +5,13 @@ namespace Foresend.Transport.Protocol.Paths;
 /// <summary>Notices that a path's packets go unanswered, and says when to probe it.</summary>
 internal sealed class ProbeTimer(Random random)
 {
-    // Short enough that traffic resumes soon after an outage, and long enough to spare a dead link.
-    private static readonly TimeSpan LongestWait = 1.Seconds();
+    /// <summary>Probes that are this share of a silence apart lengthen it by no more than that.</summary>
+    public const double ShareOfSilence = 1.0 / 8;
 
-    // A path that nobody needs waits for an eighth of its silence so far, up to this: under 1 MB of pings a day.
+    // Short enough that traffic resumes soon after an outage, and long enough to spare a dead link.
+    public static readonly TimeSpan LongestWait = 1.Seconds();
+
+    // A path that nobody needs waits for that share of its silence, up to this: under 1 MB of pings a day.
     public static readonly TimeSpan LongestRest = 15.Seconds();
 
     // The same for a backup that is in use, whose pings cost more.
@@ -64,7 +67,7 @@ internal sealed class ProbeTimer(Random random)
 
     /// <summary>Lengthens the wait that a timeout has just begun.</summary>
     public void Rest(Instant now, TimeSpan longest) =>
-        _rest = (Silence(now) / 8).AtMost(longest) * (_longest / LongestWait);
+        _rest = (Silence(now) * ShareOfSilence).AtMost(longest) * (_longest / LongestWait);
 
     public void Wake(Instant now) => (_since, _rest) = (now, TimeSpan.Zero);
 

@@ -6,6 +6,7 @@ namespace Foresend.Transport.Protocol.Paths;
 internal sealed class Prober(Random random)
 {
     private bool _owesSecondPing;
+    private Volley _volley;
     private Instant _repairProbedAt = Instant.LongAgo;
 
     public ProbeTimer Timer { get; } = new(random);
@@ -18,12 +19,52 @@ internal sealed class Prober(Random random)
 
     public Instant LastAskedAt { get; private set; } = Instant.LongAgo;
 
+    /// <summary>When the newest packet that is known to have arrived was sent.</summary>
+    public Instant LastAnsweredSentAt { get; private set; } = Instant.LongAgo;
+
+    /// <summary>
+    /// When a ping follows a large window that has stayed full. Its answer shows a lost tail, or stands in for a run of
+    /// lost acknowledgements, long before a timeout would.
+    /// </summary>
+    public Instant ChaseAt(TimeSpan roundTrip) =>
+        OwesPing ? Instant.Never : LastAskedAt + (roundTrip / 3).AtLeast(2 * AckSchedule.MaxDelay);
+
     /// <summary>A large packet that may be too large is chased by a small one, whose answer tells.</summary>
     public void OnAsked(Instant now, bool mayBeTooLarge)
     {
         (OwesPing, _owesSecondPing) = (mayBeTooLarge || _owesSecondPing, false);
         LastAskedAt = now;
         Timer.OnSent(now);
+    }
+
+    /// <summary>Takes an acknowledgement's newest packet, ahead of <see cref="OnAnswered"/>.</summary>
+    public void OnArrived(Instant sentAt, TimeSpan lateBy)
+    {
+        LastAnsweredSentAt = sentAt;
+        if (Timer.Timeouts > 0)
+        {
+            _volley.OnAnswerLateBy(lateBy);
+        }
+    }
+
+    public void OnAnswered(Instant now, bool isMoreInFlight)
+    {
+        _volley.End();
+        Timer.OnAnswered(now, isMoreInFlight);
+    }
+
+    /// <summary>Keeps up the <see cref="Volley"/> on a silent path, and returns when to call again.</summary>
+    public Instant Hurry(Instant now, int unanswered, TimeSpan roundTrip, DataRate rate)
+    {
+        var gap = _volley.Gap(Timer.Silence(LastAskedAt), Timer.Timeouts, unanswered, roundTrip, rate);
+        var pingAt = LastAskedAt + gap ?? Instant.Never;
+        if (now >= pingAt && !OwesPing)
+        {
+            OwesPing = true;
+            _volley.OnPing();
+        }
+
+        return pingAt;
     }
 
     /// <summary>A sign of life is worth a probe.</summary>

@@ -39,6 +39,8 @@ internal sealed class SentPackets(PacketNumber first, SkippedNumbers skips, IFat
 
     public long BytesInFlight { get; private set; }
 
+    public int PacketsInFlight { get; private set; }
+
     public Reordering Reordering { get; } = new();
 
     /// <summary>When to give up on an overtaken packet if no further acknowledgement comes.</summary>
@@ -153,6 +155,7 @@ internal sealed class SentPackets(PacketNumber first, SkippedNumbers skips, IFat
     private void CountInFlight(in SentPacket packet, int sign)
     {
         BytesInFlight += sign * packet.BytesInFlight;
+        PacketsInFlight += packet.BytesInFlight > 0 ? sign : 0;
         if (packet.Cargo is { IsLight: true, Flow: { } flow })
         {
             _lightBytesInFlight[(int)flow.Id] += sign * packet.BytesInFlight;
