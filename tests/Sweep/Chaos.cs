@@ -92,7 +92,7 @@ internal sealed class Chaos : IDisposable
         var paths = (isClient ? _scene.Pair.Client : _scene.Pair.Server).Connection.Paths;
         if (PacketHeader.TryRead(datagram, out var header) && paths.Find(header.Path) is { IsStandingBy: true } path)
         {
-            Require(!paths.IsHidden(path) && transmit.Length <= path.Mtu.SafeSize,
+            Require(!paths.Backups.IsHidden(path) && transmit.Length <= path.Mtu.SafeSize,
                 "a backup carried something while it stood by");
         }
     }

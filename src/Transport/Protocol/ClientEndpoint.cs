@@ -125,7 +125,7 @@ internal sealed class ClientEndpoint
             || (HaveOthersFailed(now) && _backups.TryTake(now, route, handshake.IsHurried(now)));
     }
 
-    private bool HaveOthersFailed(Instant now) => Connection?.Paths.IsOnBackups
+    private bool HaveOthersFailed(Instant now) => Connection?.Paths.Backups.AreEngaged
         ?? (now - _startedAt >= BackupHellos.HeadStart || Routes.All(_backups.Includes));
 
     private void OnFirstOutcome(Instant now, HandshakeOutcome outcome)

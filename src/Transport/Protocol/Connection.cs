@@ -229,7 +229,7 @@ internal sealed class Connection : IDisposable
         _payloads.Streams.Count,
         BufferedBytes(),
         _paths.OnRetired,
-        [.. _paths.All.ToArray().Select(_paths.Snapshot).OrderBy(path => path.Id.Value)]);
+        [.. _paths.All.ToArray().OrderBy(path => path.Origin.Value).Select(_paths.Snapshot)]);
 
     public void Dispose()
     {

@@ -52,7 +52,7 @@ internal sealed class Inbound : ISymbolSink, IDisposable
         var isNewest = path.Acks.OnReceived(now, number);
         if (!_session.IsClient)
         {
-            PathTable.OnPacketFrom(path, route, datagram.Length, isNewest);
+            Migration.OnPacketFrom(path, route, datagram.Length, isNewest);
         }
 
         (_now, _arrivedBy) = (now, path);
@@ -120,11 +120,11 @@ internal sealed class Inbound : ISymbolSink, IDisposable
         {
             case PacketFrame.Symbol:
                 _lifetime.OnData(_now);
-                _paths.OnDataBy(_now, path);
+                _paths.Backups.OnDataBy(_now, path);
                 Flows[PacketFrames.FlowOf(first)].OnSymbol(ref reader);
                 return true;
             case PacketFrame.Repair:
-                _paths.OnDataBy(_now, path);
+                _paths.Backups.OnDataBy(_now, path);
                 Flows[PacketFrames.FlowOf(first)].OnRepair(ref reader);
                 return true;
             case PacketFrame.Floor:
@@ -145,13 +145,13 @@ internal sealed class Inbound : ISymbolSink, IDisposable
                 path.OwedResponse = reader.UInt64();
                 return false;
             case PacketFrame.Response:
-                path.OnResponse(_now, route, reader.UInt64());
+                Migration.OnResponse(_now, path, route, reader.UInt64());
                 return false;
             case PacketFrame.Close:
                 OnClose(isViolation: reader.Byte() != 0, code: reader.VarInt());
                 return false;
-            case PacketFrame.PathTerms when _paths.AreTermsShared && !_session.IsClient:
-                _paths.SetTerms(path, PathTerms.Read(reader.Bytes(reader.VarInt())));
+            case PacketFrame.PathTerms when _paths.Backups.AreTermsShared && !_session.IsClient:
+                _paths.Backups.SetTerms(path, PathTerms.Read(reader.Bytes(reader.VarInt())));
                 return false;
             case >= PacketFrame.FirstSkippable:
                 reader.Bytes(reader.VarInt());

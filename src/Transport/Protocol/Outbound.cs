@@ -58,7 +58,7 @@ internal sealed class Outbound(
 
     private Transmit? WriteOpen(Instant now, Span<byte> buffer)
     {
-        if (paths.HasBackup)
+        if (paths.Backups.Exist)
         {
             ReviewBackups(now);
         }
@@ -112,8 +112,8 @@ internal sealed class Outbound(
 
     private void ReviewBackups(Instant now)
     {
-        IsDue(now, paths.ReviewBackups(now, isBusy: paths.IsOnBackups && !IsIdle(now)));
-        while (paths.HideUsedBackup() is { } retired)
+        IsDue(now, paths.Backups.Review(now, isBusy: paths.Backups.AreEngaged && !IsIdle(now)));
+        while (paths.Backups.ReplaceUnwanted() is { } retired)
         {
             payloads.AnnounceRetired(retired);
         }
@@ -122,7 +122,7 @@ internal sealed class Outbound(
     private bool IsIdle(Instant now) => lifetime.IsResting(now) && (payloads.IsDelivered || !demand.IsWaiting(now));
 
     private bool MaySpeak(Instant now, NetworkPath path) =>
-        !paths.IsHidden(path) && (path.Ceiling is null || IsDue(now, path.Ceiling.ControlAt));
+        !paths.Backups.IsHidden(path) && (path.Ceiling is null || IsDue(now, path.Ceiling.ControlAt));
 
     /// <summary>How long a lane's queue may stand. Null while a path is silent, or may yet prove faster.</summary>
     private TimeSpan? Patience(Instant now)

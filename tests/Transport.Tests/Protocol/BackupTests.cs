@@ -101,15 +101,12 @@ public class BackupTests
 
             scene.Wire.Change(link => link with { Loss = 1 });
             var (diedAt, bound) = (scene.Clock.Now, 2.Seconds() + (2 * dear.RoundTrip.AtLeast(usual.RoundTrip)));
-
-            // A released server sends nothing again until it has had an answer there, and another timeout.
-            bound += isServerReleased && first != "client" ? 1.Seconds() + dear.RoundTrip : TimeSpan.Zero;
             sender.Write(100);
             scene.Clock.Run(usual.RoundTrip + 200.Ms());
 
             // A download's reader also waits for the backup to carry the repairs of a whole window.
             long Progress() =>
-                first == "download" ? scene.ClientFigures.Paths[1].BytesReceived / 1000 : receiver.Received;
+                receiver.Received + (first == "download" ? scene.ClientFigures.Paths[1].BytesReceived / 1000 : 0);
             var had = Progress();
             Assert.That(scene.Clock.RunUntil(() => Progress() > had, 10.Seconds()), $"seed {seed}");
             worst = worst.AtLeast(scene.Clock.Now - diedAt - bound);
@@ -175,6 +172,32 @@ public class BackupTests
     }
 
     [Test]
+    public void A_backup_that_wins_the_handshake_from_a_slow_path_carries_little(
+        [Values(1400, 2000, 2800)] int roundTrip)
+    {
+        using var scene = new Scene(SimulatedPair.Connect(new Link { RoundTrip = 40.Ms() }, terms: Backup));
+        scene.Pair.AddPath(Usual with { RoundTrip = roundTrip.Ms() });
+        var (client, server) = scene.Open();
+        server.Write(StreamEnd.Endless);
+        Assert.That(scene.Clock.RunUntil(() => client.Received > 0, 200.Ms()));
+        scene.Clock.Run(30.Seconds());
+        TestContext.Out.WriteLine($"{BytesOf(scene, wire: 0)} bytes");
+        Assert.That(BytesOf(scene, wire: 0), Is.LessThan(250_000));
+        Assert.That(client.Received, Is.GreaterThan(1_000_000));
+    }
+
+    [Test]
+    public void A_backup_that_wins_the_handshake_from_a_dead_path_soon_has_its_full_rate()
+    {
+        using var scene = new Scene(SimulatedPair.Connect(Usual, terms: Backup));
+        scene.Pair.AddPath(Usual with { Loss = 1 });
+        var (client, server) = scene.Open();
+        server.Write(StreamEnd.Endless);
+        scene.Clock.Run(6.Seconds());
+        Assert.That(client.Received, Is.GreaterThan(Usual.Rate.BytesIn(2.Seconds())));
+    }
+
+    [Test]
     public void A_backup_is_spared_while_the_other_path_is_replaced([Values(40, 600)] int roundTrip)
     {
         var link = Usual with { RoundTrip = roundTrip.Ms() };
@@ -227,7 +250,7 @@ public class BackupTests
         scene.Pair.Client.Suspend(3.Seconds());
         var before = scene.ClientFigures.Paths[1].PacketsSent;
         scene.Clock.Run(3100.Ms());
-        Assert.That(scene.Pair.Client.Connection.Paths.IsOnBackups, Is.False);
+        Assert.That(scene.Pair.Client.Connection.Paths.Backups.AreEngaged, Is.False);
         Assert.That(scene.ClientFigures.Paths[1].PacketsSent - before, Is.LessThan(3), "answers to the server");
     }
 

@@ -83,7 +83,11 @@ internal sealed class NetworkPath : IFateListener
     public PathTerms Terms
     {
         get;
-        set => (field, Ceiling) = (value, value.MaxRate is { } rate ? new PathCeiling(rate) : null);
+        set
+        {
+            field = value;
+            CapAt(value.MaxRate);
+        }
     }
 
     /// <summary>At a client, whether the server has yet to acknowledge them.</summary>
@@ -139,6 +143,8 @@ internal sealed class NetworkPath : IFateListener
 
     /// <inheritdoc cref="ProbeTimer.Silence"/>
     public TimeSpan Silence(Instant now) => Probes.Timer.Silence(now);
+
+    public void CapAt(DataRate? rate) => Ceiling = rate is { } most ? new PathCeiling(most) : null;
 
     public void OnSent(Instant now, SentPacket packet, bool wantsAnswer)
     {
@@ -252,27 +258,6 @@ internal sealed class NetworkPath : IFateListener
         // What went to the old address tells nothing of loss or rate on the way to the new one.
         (_route, Trial, _firstOnRoute, OwesPing) = (route, null, Sent.Next, true);
         Mtu.OnProbeAbandoned();
-    }
-
-    /// <summary>
-    /// Takes a response at a server. If it proves an address the path moves there, and the one that it leaves is
-    /// challenged in turn, in case the client never left it (RFC 9000, 9.3.3).
-    /// </summary>
-    public void OnResponse(Instant now, in Route from, ulong echo)
-    {
-        if (Proof is { } proof && proof.IsMetBy(echo, from))
-        {
-            Proof = IsProven && !proof.IsFormer ? new AddressProof(Route, isFormer: true) : null;
-            Reroute(proof.Route);
-
-            // A backup moves because a NAT forgot it while it stood by, so nothing has reached the old address.
-            if (Terms.IsBackup)
-            {
-                Sent.Abandon(now);
-            }
-
-            Probes.Timer.OnAnswered(now, Sent.BytesInFlight > 0);
-        }
     }
 
     public PathSnapshot Snapshot() => new(Id, Route, State, Terms.IsBackup, RoundTrip.Smoothed,

@@ -18,11 +18,11 @@ internal sealed class PathTable(
     private readonly byte[] _secret =
         [.. BitConverter.GetBytes((ulong)seed), .. BitConverter.GetBytes((ulong)(seed >> 64))];
 
-    private readonly Failover _failover = new(start);
-
     // At most one for each path number.
     private readonly HashSet<PathId> _retired = [];
     private int _nextId;
+
+    public Backups Backups => field ??= new Backups(this, session, start);
 
     /// <summary>The paths; after <see cref="SortByDelay"/>, the quickest first.</summary>
     public ReadOnlySpan<NetworkPath> All => CollectionsMarshal.AsSpan(_paths);
@@ -59,14 +59,6 @@ internal sealed class PathTable(
     /// <summary>What crossed the paths that are gone, so that the connection's totals never fall.</summary>
     public WireCounts OnRetired { get; private set; }
 
-    public bool HasBackup { get; private set; }
-
-    /// <summary>Whether the backups carry data, because every other path has failed.</summary>
-    public bool IsOnBackups => _failover.IsEngaged;
-
-    /// <summary>Whether the server keeps to a path's terms. One that does not would use any path it knew of.</summary>
-    public bool AreTermsShared => session.Capabilities.HasFlag(Capabilities.PathTerms);
-
     public bool HasActive => _paths.Exists(IsActive);
 
     public bool HasSeveralActive => _paths.FindIndex(IsActive) != _paths.FindLastIndex(IsActive);
@@ -77,14 +69,13 @@ internal sealed class PathTable(
     public bool ShouldCarry(NetworkPath path) => IsSound(path)
         || (IsActive(path) ? !_paths.Exists(IsSound) : !HasActive && IsWorthTrying(path));
 
-    /// <summary>Whether nothing at all may be sent on it, lest the server learn of a backup and use it.</summary>
-    public bool IsHidden(NetworkPath path) => path.IsStandingBy && !AreTermsShared;
+    public bool Any(Predicate<NetworkPath> match) => _paths.Exists(match);
 
     public bool IsSpare(Route route) => _paths.Exists(path => path.Trial?.Spare == route);
 
     /// <summary>A hidden backup cannot be checked, and is no less ready for that.</summary>
     public PathSnapshot Snapshot(NetworkPath path) =>
-        IsHidden(path) ? path.Snapshot() with { State = PathState.Standby } : path.Snapshot();
+        Backups.IsHidden(path) ? path.Snapshot() with { State = PathState.Standby } : path.Snapshot();
 
     public NetworkPath? Find(PathId id)
     {
@@ -110,50 +101,22 @@ internal sealed class PathTable(
         }
 
         var path = Add(new PathId(_nextId), route, isTrusted: _nextId++ == 0, origin);
-        SetTerms(path, terms);
-        path.OwesTerms = AreTermsShared && terms != default;
+        Backups.SetTerms(path, terms);
+        path.OwesTerms = Backups.AreTermsShared && terms != default;
         return path;
     }
 
-    /// <summary>Only the first terms count.</summary>
-    public void SetTerms(NetworkPath path, PathTerms terms)
+    /// <summary>Opens a client's path again under a new number, unless those have run out.</summary>
+    public bool TryReplace(NetworkPath path)
     {
-        if (path.Terms == default)
+        if (_nextId > PathId.MaxValue)
         {
-            // A handshake takes a backup only when all else has failed.
-            _failover.IsEngaged |= terms.IsBackup && path.Id == default && !HasBackup;
-            HasBackup |= terms.IsBackup;
-            (path.Terms, path.IsStandingBy) = (terms, terms.IsBackup && !IsOnBackups);
-        }
-    }
-
-    /// <inheritdoc cref="Failover.Review"/>
-    public Instant ReviewBackups(Instant now, bool isBusy) => _failover.Review(now, All, isBusy);
-
-    /// <summary>
-    /// Replaces a backup that a server without terms has seen, and that is no longer needed, by one that it has not.
-    /// Returns the number that the server must retire.
-    /// </summary>
-    public PathId? HideUsedBackup()
-    {
-        if (!AreTermsShared && _nextId <= PathId.MaxValue
-            && _paths.Find(path => path is { IsStandingBy: true, Trial: null } && path.LastSentAt != Instant.LongAgo)
-                is { } used)
-        {
-            Retire(used.Id);
-            TryOpen(used.Route, used.Terms, used.Origin);
-            return used.Id;
+            return false;
         }
 
-        return null;
-    }
-
-    public void OnDataBy(Instant now, NetworkPath path)
-    {
-        if (path.IsStandingBy && AreTermsShared)
-        {
-            _failover.OnPeerEngaged(now, All);
-        }
+        Retire(path.Id);
+        TryOpen(path.EndTrial(), path.Terms, path.Origin);
+        return true;
     }
 
     /// <summary>
@@ -169,39 +132,13 @@ internal sealed class PathTable(
         return path;
     }
 
-    /// <summary>A server has had an authentic packet by this route. The path moves there once that is proved.</summary>
-    public static void OnPacketFrom(NetworkPath path, in Route route, int size, bool isNewest)
-    {
-        if (isNewest && route != path.Proof?.Route && (route != path.Route || !path.IsProven))
-        {
-            if (!path.IsProven)
-            {
-                path.Reroute(route);
-            }
-
-            path.Proof = new AddressProof(route);
-        }
-
-        if (route == path.Proof?.Route)
-        {
-            path.Proof.OnReceived(size);
-        }
-    }
-
     public void Retire(PathId id)
     {
         _retired.Add(id);
         if (Find(id) is { } path)
         {
             _paths.Remove(path);
-            HasBackup = _paths.Exists(other => other.Terms.IsBackup);
-            _failover.IsEngaged &= HasBackup;
-            if (HasBackup && !path.Terms.IsBackup)
-            {
-                // A path's terms are changed by replacing it, and its successor needs time to be proved.
-                _failover.Postpone();
-            }
-
+            Backups.OnRetired(path);
             OnRetired = OnRetired.Plus(path.Snapshot());
             path.Sent.WriteOff(bulkToo: true);
         }
@@ -240,7 +177,7 @@ internal sealed class PathTable(
     public void OnPeerForgot()
     {
         // The word came by a path that works, and a backup would only carry data to a server that drops it.
-        _failover.Postpone();
+        Backups.Postpone();
         foreach (var path in All)
         {
             path.Trial?.PreferHome();
@@ -288,8 +225,8 @@ internal sealed class PathTable(
 
     /// <summary>When no path is active. A backup in doubt is a better bet than a path that has failed.</summary>
     private bool IsWorthTrying(NetworkPath path) => path.IsProven && (path.Terms.IsBackup
-        ? IsOnBackups
-        : !IsOnBackups || !_paths.Exists(other => other is { Terms.IsBackup: true, IsProven: true }));
+        ? Backups.AreEngaged
+        : !Backups.AreEngaged || !_paths.Exists(other => other is { Terms.IsBackup: true, IsProven: true }));
 
     private NetworkPath Add(PathId id, Route route, bool isTrusted, PathId? origin = null)
     {
