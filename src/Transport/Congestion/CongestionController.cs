@@ -184,15 +184,16 @@ internal sealed class CongestionController
 
     /// <summary>
     /// After a pause it goes at the link's speed, and a long burst no faster, since no acknowledgements would hold it
-    /// back.
+    /// back. It outruns the link only until that has queued the target.
     /// </summary>
     private DataRate BurstPace(DataRate linkRate, long inFlight)
     {
         var isHead = _departures.BurstBytes <= Windows.Initial;
         var isUnmeasured = _trains.Capacity == default || (SentBytes <= _firstTrainEnd && !_trains.HasMetLimit);
+        var mayOutrun = Math.Min(inFlight / 2, linkRate.BytesIn(_law.Target) * PaceGain / (PaceGain - 1));
         return isHead && isUnmeasured ? DataRate.Max(WindowRate, FirstTrainRate)
             : !_trains.HasMetLimit && !HasFoundRate ? DataRate.Max(WindowRate, linkRate * 2)
-            : isHead || _departures.BurstBytes < inFlight / 2 ? DataRate.Max(WindowRate, linkRate * PaceGain)
+            : isHead || _departures.BurstBytes < mayOutrun ? DataRate.Max(WindowRate, linkRate * PaceGain)
             : linkRate;
     }
 

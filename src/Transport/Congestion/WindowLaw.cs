@@ -87,7 +87,11 @@ internal sealed class WindowLaw(QueueGauge queue, double window)
 
         // The standing queue is half a round trip old, which is too late to stop a window that is growing boldly.
         _fullAt = isFull || (trains.HasMetLimit && queue.Latest > Target / 4) ? now : _fullAt;
-        if (queue.Standing <= Target)
+        if (queue.Standing <= Target && IsAmple(newest, trains))
+        {
+            _fullAt = now;
+        }
+        else if (queue.Standing <= Target)
         {
             // A window that is not used is not tested, so it stays within twice what is.
             _window += Math.Clamp((2 * Math.Max(newest.InFlight, inFlight)) - _window, 0, bytes * Growth(now, trains));
@@ -108,6 +112,12 @@ internal sealed class WindowLaw(QueueGauge queue, double window)
             queue.BeginSounding();
         }
     }
+
+    /// <summary>The window would fill the link but the sender paused, so an empty queue is no sign of room.</summary>
+    private bool IsAmple(in SendMark newest, TrainGauge trains) => HasFilledLink && trains.HasMetLimit
+        && newest.SentAt - newest.Train.BeganAt < queue.Span
+        && newest.InFlight < trains.Capacity.BytesIn(queue.BareRoundTrip)
+        && _window > trains.Capacity.BytesIn(queue.BareRoundTrip + Target);
 
     /// <summary>The share by which the window grows in a round trip.</summary>
     private double Growth(Instant now, TrainGauge trains)

@@ -59,6 +59,15 @@ public class LiveDatagramTests
         Assert.That(result.LostPercent, Is.Zero);
     }
 
+    // Each repair that it waits for makes the TCP pause, and then send most of a window at once.
+    [Test]
+    public void The_bursts_of_a_TCP_inside_do_not_hold_up_a_ping_on_a_long_link([Values(1, 2)] int seed)
+    {
+        var result = Race($"ping rtt=600,loss=0.02,rate=20 inner=up order=1 seconds=25 seed={seed}");
+        Assert.That(result.Max, Is.AtMost(40));
+        Assert.That(result.LostPercent, Is.Zero);
+    }
+
     [Test]
     public void A_light_lane_does_not_wait_for_a_window_that_others_have_filled([Values] bool isBesideStream)
     {
