@@ -72,6 +72,10 @@ class BackupTests(MeteredCase):
         self.expect_paths(client, "active", "standby")
         self.expect_paths(self.far_end, "active", "standby")
         self.assert_backup_is_spared()
+        self.expect_log(client, "Traffic has moved to the backup paths")
+        self.expect_log(client, "Traffic has left the backup paths")
+        shown = self.run_on(self.bed.client, client.program, "status", "--control", client.control).stdout.decode()
+        self.assertRegex(shown, r"1\.\d+ wire1 ")
 
     def test_a_client_whose_first_path_is_dead_starts_on_the_backup(self):
         self.cheap.change(loss=1)

@@ -1,3 +1,4 @@
+using System.Net;
 using Foresend.Daemon.Telemetry;
 using Spectre.Console;
 using Spectre.Console.Rendering;
@@ -25,7 +26,7 @@ internal static class StatusView
             foreach (var path in connection.Paths)
             {
                 paths.AddPlainRow(
-                    $"{connection.Number}.{path.Id}",
+                    $"{connection.Number}.{path.Id}{InterfaceOf(path)}",
                     path.Remote,
                     path.State,
                     Milliseconds(path.RoundTripMs),
@@ -47,6 +48,10 @@ internal static class StatusView
             ? new Rows([title, Plain("There is no connection."), .. BytesOf(report), .. device])
             : new Rows([title, connections, paths, .. BytesOf(report), .. unusable, .. shed, .. device]);
     }
+
+    /// <summary>A client's paths often have the same peer, and only this tells them apart.</summary>
+    private static string InterfaceOf(PathStatus path) =>
+        path.Local is null || IPEndPoint.TryParse(path.Local, out _) ? "" : $" {path.Local}";
 
     /// <summary>A client's paths outlive its connections, and a server's do not.</summary>
     private static IRenderable[] BytesOf(StatusReport report)

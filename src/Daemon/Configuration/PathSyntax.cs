@@ -59,6 +59,12 @@ internal static class PathSyntax
             }
         }
 
+        if (paths.Any(path => NameOf(path) == NameOf(new())) && paths.All(path => path.Use == ForesendPathUse.Backup))
+        {
+            values.Warn($"Every path is a backup, so they are always in use. A {Settings.Path.Flag} without from= or "
+                + "to= describes the first path; name the metered one, as in from=wwan0,use=backup");
+        }
+
         return [.. paths.Where(path => path != new ForesendPath())];
     }
 

@@ -30,6 +30,9 @@ internal static partial class Log
         }
     }
 
+    public static void BackupsOffLoop(this ILogger logger, bool areEngaged) =>
+        _ = Task.Run(areEngaged ? logger.BackupsEngaged : (Action)logger.BackupsLeft);
+
     [LoggerMessage(1, LogLevel.Information, "The system grants a UDP receive buffer of {Granted} bytes, not {Wanted}. "
         + "At high rates its overflow will look like loss; on Linux, raise net.core.rmem_max.")]
     public static partial void SmallReceiveBuffer(this ILogger logger, int granted, int wanted);
@@ -50,6 +53,12 @@ internal static partial class Log
     [LoggerMessage(6, LogLevel.Warning, "The path to {Peer} drops IP packets over {Mtu} bytes, and Foresend needs an "
         + "MTU of {Needed}. It will carry only a trickle; raise the MTU of the link or tunnel on the way.")]
     private static partial void SmallMtu(this ILogger logger, NetAddress peer, int mtu, int needed);
+
+    [LoggerMessage(7, LogLevel.Warning, "Traffic has moved to the backup paths, since no other path answers")]
+    private static partial void BackupsEngaged(this ILogger logger);
+
+    [LoggerMessage(8, LogLevel.Information, "Traffic has left the backup paths")]
+    private static partial void BackupsLeft(this ILogger logger);
 
     [LoggerMessage(20, LogLevel.Warning,
         "Refused a handshake from {Source}: its public key {PublicKey} is not admitted")]

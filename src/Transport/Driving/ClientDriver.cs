@@ -16,6 +16,7 @@ internal sealed class ClientDriver(EventLoop loop, ForesendOptions options, Appl
         new(TaskCreationOptions.RunContinuationsAsynchronously);
     private ClientEndpoint _endpoint = null!;
     private TaskCompletionSource? _silence;
+    private bool _wasOnBackups;
 
     public PathBills Bills { get; } = new(options.Usage);
 
@@ -160,8 +161,17 @@ internal sealed class ClientDriver(EventLoop loop, ForesendOptions options, Appl
         }
     }
 
-    protected override bool TryWriteDatagram(Instant now, Span<byte> buffer, out Transmit transmit) =>
-        _endpoint.TryWriteDatagram(now, buffer, out transmit);
+    protected override bool TryWriteDatagram(Instant now, Span<byte> buffer, out Transmit transmit)
+    {
+        var hasWritten = _endpoint.TryWriteDatagram(now, buffer, out transmit);
+        if (Bridge?.Core.Paths.Backups.AreEngaged is { } isOnBackups && isOnBackups != _wasOnBackups)
+        {
+            _wasOnBackups = isOnBackups;
+            Logger.BackupsOffLoop(isOnBackups);
+        }
+
+        return hasWritten;
+    }
 
     protected override Task ReleaseAsync()
     {

@@ -135,6 +135,17 @@ public class SettingsTests
         Assert.That(() => ClientSettings.From(Typed.Flags($"--path from=lte --path from=lte,{part}")),
             Throws.TypeOf<CommandException>().With.Message.Contains("from=lte is given twice"));
 
+    [TestCase("--path use=backup", 1)]
+    [TestCase("--path use=backup --path from=lte,use=backup", 1)]
+    [TestCase("--path use=backup --path from=lte", 0)]
+    [TestCase("--path from=lte,use=backup", 0)]
+    public void Backups_with_nothing_to_back_up_are_warned_of(string flags, int warnings)
+    {
+        var values = Typed.Flags(flags);
+        PathSyntax.ReadAll(values, TunnelRig.Loopback(1));
+        Assert.That(values.Warnings, Has.Exactly(warnings).Contains("Every path is a backup"));
+    }
+
     [TestCase("--keep-alive 5s", 5, 120, 0)]
     [TestCase("--keep-alive 5m", 300, 900, 0)]
     [TestCase("--idle-timeout 20s", 5, 20, 0)]
