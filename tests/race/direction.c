@@ -7,14 +7,14 @@
 
 enum { MAX_TRACE = 1 << 21 };
 
-static double exponential(double mean) { return -mean * log(1 - drand48()); }
+static double exponential(Direction *d, double mean) { return -mean * log(1 - erand48(d->fade_state)); }
 
 // Whether time t lies in an outage. Outages last `fade` on average, and take the share `loss` of the time.
 static int faded(Direction *d, double t) {
     if (!d->fade_until) d->fade_until = t;
     while (d->fade_until <= t) {
-        d->fade_from = d->fade_until + exponential(d->fade * (1 - d->loss) / d->loss);
-        d->fade_until = d->fade_from + exponential(d->fade);
+        d->fade_from = d->fade_until + exponential(d, d->fade * (1 - d->loss) / d->loss);
+        d->fade_until = d->fade_from + exponential(d, d->fade);
     }
     return t >= d->fade_from;
 }

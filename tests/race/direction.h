@@ -13,6 +13,7 @@ typedef struct {
     double rate, queue, codel, police, bucket, mtu;                     // bit/s, s, bytes
     double free_at, last_due, fade_from, fade_until, tokens, tokens_at, drop_at, dropped_at;
     int in_burst, drops, dropping;
+    unsigned short fade_state[3];  // a generator of their own, so that a seed has the same fades whatever is sent
     Step *steps;  // a recorded link, played in a loop
     long step_count, step_next;
     double steps_start;

@@ -87,6 +87,8 @@ int main(int argc, char **argv) {
     srand48(atol(argv[4]));
     prctl(PR_SET_TIMERSLACK, 1);
     Direction directions[2] = {{.queue = 0.1}, {.queue = 0.1}};
+    unsigned short fade_seed[3] = {1, atol(argv[4]), 1};
+    for (int i = 0; i < 6; i++) directions[i / 3].fade_state[i % 3] = nrand48(fade_seed);
     struct pollfd fds[] = {
         {open_tun(argv[1], argv[3]), POLLIN, 0}, {open_tun(argv[2], argv[3]), POLLIN, 0}, {0, POLLIN, 0}};
     for (char buffer[MAX_PACKET];;) {
