@@ -9,7 +9,10 @@ internal sealed class ProbeTimer(Random random)
     public const double ShareOfSilence = 1.0 / 8;
 
     // Short enough that traffic resumes soon after an outage, and long enough to spare a dead link.
-    public static readonly TimeSpan LongestWait = 1.Seconds();
+    private static readonly TimeSpan LongestWait = 1.Seconds();
+
+    /// <summary>In a long silence, each wait is drawn from between this and the longest.</summary>
+    public static readonly TimeSpan LeastLongWait = LongestWait * 0.75;
 
     // A path that nobody needs waits for that share of its silence, up to this: under 1 MB of pings a day.
     public static readonly TimeSpan LongestRest = 15.Seconds();
@@ -62,7 +65,7 @@ internal sealed class ProbeTimer(Random random)
         }
 
         (_since, Timeouts, _rest) = (now, Timeouts + 1, TimeSpan.Zero);
-        _longest = Timeouts < 3 ? LongestWait : LongestWait * (1 - (random.NextDouble() / 4));
+        _longest = Timeouts < 3 ? LongestWait : LongestWait - ((LongestWait - LeastLongWait) * random.NextDouble());
     }
 
     /// <summary>Lengthens the wait that a timeout has just begun.</summary>

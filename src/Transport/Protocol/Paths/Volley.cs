@@ -44,7 +44,7 @@ internal struct Volley
             : silence * ProbeTimer.ShareOfSilence;
         var gap = (roundTrip / Math.Clamp(unanswered, 1, MostInRoundTrip))
             .AtLeast(least).AtLeast(rate.TimeFor(RoomForPing)).AtLeast(LeastGap);
-        return timeouts > (unanswered < LeastRun ? 1 : 0) && gap < ProbeTimer.LongestWait ? gap : null;
+        return timeouts > (unanswered < LeastRun ? 1 : 0) && gap < ProbeTimer.LeastLongWait ? gap : null;
     }
 
     public void OnPing() => _spent++;
