@@ -14,7 +14,7 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
 
     private readonly Lock _gate = new();
     private long _nextConfirmation;
-    private Socket? _socket;
+    private WatchedSocket? _socket;
     private bool _mayMove;
     private volatile bool _isDisposed;
 
@@ -41,7 +41,7 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
             OnSent(Environment.TickCount64);
             if (_socket is not null)
             {
-                Send(_socket, payload);
+                Send(_socket.Socket, payload);
                 ReleaseUnlessNeeded();
             }
 
@@ -63,8 +63,8 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
         using var expiry = new Timer(_ => DisposeIfStale(dialer), null, period, period);
         while (true)
         {
-            using var socket = dialer.Connect();
-            using var grant = route.Watch?.Invoke(((IPEndPoint)socket.RemoteEndPoint!).Address, Dispose);
+            using var socket = new WatchedSocket(dialer.Connect());
+            using var grant = route.Watch?.Invoke(((IPEndPoint)socket.Socket.RemoteEndPoint!).Address, Dispose);
             Attach(socket, dialer.HasAlternative);
             dialer.OnError(await RelayRepliesAsync(socket));
             while (HasHeardBack || !dialer.HasAlternative)
@@ -83,7 +83,7 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
 
     public void Dispose()
     {
-        Socket? socket;
+        WatchedSocket? socket;
         lock (_gate)
         {
             (socket, _socket, _isDisposed) = (_socket, null, true);
@@ -111,7 +111,7 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
         }
     }
 
-    private void Attach(Socket socket, bool mayMove)
+    private void Attach(WatchedSocket socket, bool mayMove)
     {
         lock (_gate)
         {
@@ -119,7 +119,7 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
             (_socket, _mayMove) = (socket, mayMove);
             foreach (byte[] payload in held.Payloads)
             {
-                Send(socket, payload);
+                Send(socket.Socket, payload);
             }
 
             ReleaseUnlessNeeded();
@@ -127,19 +127,23 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
     }
 
     /// <summary>Returns at the first ICMP error. It holds a buffer only while a reply passes through.</summary>
-    private async Task<SocketError> RelayRepliesAsync(Socket socket)
+    private async Task<SocketError> RelayRepliesAsync(WatchedSocket socket)
     {
         while (true)
         {
             byte[]? buffer = null;
             try
             {
-                await UdpSockets.WaitForDatagramAsync(socket);
+                await socket.WaitAsync();
                 buffer = ArrayPool<byte>.Shared.Rent(FlowHeader.MaxSize + UdpSockets.MaxPayload);
-                int size = await socket.ReceiveAsync(buffer.AsMemory(FlowHeader.MaxSize));
+                int size = socket.Socket.Receive(buffer.AsSpan(FlowHeader.MaxSize));
                 OnAnswered(Environment.TickCount64);
                 int start = new FlowHeader(id, FlowMessage.Data).WriteBefore(buffer, FlowHeader.MaxSize);
                 await outlet.SendAsync(id, named, buffer.AsMemory(start..(FlowHeader.MaxSize + size)));
+            }
+            catch (SocketException e) when (e.SocketErrorCode is SocketError.WouldBlock)
+            {
+                // A send has taken the error that ended the wait.
             }
             catch (SocketException e) when (UdpSockets.IsTransient(e))
             {

@@ -1,6 +1,5 @@
 using System.Net;
 using System.Net.Sockets;
-using System.Runtime.CompilerServices;
 using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Native;
 using Foresend.Daemon.Wire;
@@ -27,6 +26,7 @@ internal readonly record struct Caller(SocketAddress Address, IPAddress? Asked)
 internal sealed class UdpPort : IDisposable
 {
     private readonly Socket _socket;
+    private readonly WatchedSocket _watched;
     private readonly SocketAddress _sender;
     private readonly bool _learnsAsked;
 
@@ -34,6 +34,7 @@ internal sealed class UdpPort : IDisposable
     public UdpPort(IPEndPoint bind)
     {
         _socket = UdpSockets.Prepare(LocalSockets.Bind(bind, ProtocolType.Udp));
+        _watched = new WatchedSocket(_socket);
         _sender = new SocketAddress(bind.AddressFamily);
 
         // Where the answer could not use it, asking only does harm: with both families it fails on macOS and Wine.
@@ -65,12 +66,13 @@ internal sealed class UdpPort : IDisposable
         {
             try
             {
-                var (size, caller) = await ReceiveAsync(buffer.AsMemory(UdpSockets.Headroom));
+                await _watched.WaitAsync();
+                var (size, caller) = Receive(buffer.AsSpan(UdpSockets.Headroom));
                 await forward(caller, buffer.AsMemory(0, UdpSockets.Headroom + size));
             }
             catch (SocketException e) when (UdpSockets.IsTransient(e))
             {
-                // Windows reports here that an earlier reply found its port closed.
+                // Nothing was there after all, or Windows reports that an earlier reply found its port closed.
             }
             catch (Exception e) when (e is IOException
                 || (e as ObjectDisposedException)?.ObjectName == typeof(ForesendConnection).FullName)
@@ -96,18 +98,17 @@ internal sealed class UdpPort : IDisposable
         }
     }
 
-    public void Dispose() => _socket.Dispose();
+    public void Dispose() => _watched.Dispose();
 
-    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
-    private async ValueTask<(int Size, Caller Caller)> ReceiveAsync(Memory<byte> buffer)
+    private (int Size, Caller Caller) Receive(Span<byte> buffer)
     {
         if (!_learnsAsked)
         {
-            return (await _socket.ReceiveFromAsync(buffer, SocketFlags.None, _sender), new Caller(_sender, null));
+            return (_socket.ReceiveFrom(buffer, SocketFlags.None, _sender), new Caller(_sender, null));
         }
 
-        var message = await _socket.ReceiveMessageFromAsync(buffer, LocalEndPoint);
-        var caller = new Caller(message.RemoteEndPoint.Serialize(), message.PacketInformation.Address);
-        return (message.ReceivedBytes, caller);
+        (var flags, EndPoint sender) = (SocketFlags.None, LocalEndPoint);
+        int size = _socket.ReceiveMessageFrom(buffer, ref flags, ref sender, out var packet);
+        return (size, new Caller(sender.Serialize(), packet.Address));
     }
 }

@@ -1,5 +1,4 @@
 using System.Net.Sockets;
-using System.Runtime.CompilerServices;
 using Foresend.Daemon.Wire;
 
 namespace Foresend.Daemon.Forwarding.Udp;
@@ -31,20 +30,6 @@ internal static class UdpSockets
         socket.ReceiveBufferSize = ReceiveBufferSize;
         socket.SendBufferSize = Math.Max(socket.SendBufferSize, 2 * MaxPayload);
         return socket;
-    }
-
-    /// <summary>Completes when a receive would, and needs no buffer meanwhile.</summary>
-    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
-    public static async ValueTask WaitForDatagramAsync(Socket socket)
-    {
-        try
-        {
-            await socket.ReceiveAsync(Memory<byte>.Empty, SocketFlags.Peek);
-        }
-        catch (SocketException e) when (e.SocketErrorCode is SocketError.MessageSize)
-        {
-            // This is how Windows says that a datagram waits.
-        }
     }
 
     /// <summary>Whether a failed receive only reports an ICMP error for an earlier datagram.</summary>
