@@ -56,7 +56,12 @@ public sealed class ForesendKey : IEquatable<ForesendKey>
     public override bool Equals([NotNullWhen(true)] object? obj) => Equals(obj as ForesendKey);
 
     /// <inheritdoc/>
-    public override int GetHashCode() => BitConverter.ToInt32(SHA256.HashData(_secret));
+    public override int GetHashCode()
+    {
+        Span<byte> hash = stackalloc byte[Sodium.HashSize];
+        Sodium.Hash(_secret, hash);
+        return BitConverter.ToInt32(hash);
+    }
 
     /// <summary>Returns a text that says nothing of the key, so that it cannot slip into a log.</summary>
     public override string ToString() => "ForesendKey (hidden)";

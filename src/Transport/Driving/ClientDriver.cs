@@ -1,4 +1,3 @@
-using System.Security.Cryptography;
 using Foresend.Transport.Diagnostics;
 using Foresend.Transport.Protocol;
 using Foresend.Transport.Protocol.Handshake;
@@ -45,7 +44,7 @@ internal sealed class ClientDriver(EventLoop loop, ForesendOptions options, Appl
         lock (Gate)
         {
             Route[] routes = [.. sockets.Select(socket => socket.Route)];
-            _endpoint = new(Clock.Now, key, routes, settings, RandomNumberGenerator.Fill, isHurried);
+            _endpoint = new(Clock.Now, key, routes, settings, Sodium.FillRandom, isHurried);
             _endpoint.TermsOf = route => Find(route)?.Path.Terms ?? default;
             foreach (var socket in sockets)
             {

@@ -15,9 +15,8 @@ internal abstract class AesGcmKey : IDisposable
     private const int NonceSize = 12;
 
     public static AesGcmKey Create(ReadOnlySpan<byte> key) =>
-        SodiumKey.IsSupported ? new SodiumKey(key) : CreatePortable(key);
+        Sodium.HasAesGcm ? new SodiumKey(key) : CreatePortable(key);
 
-    /// <summary>The base library's key: slower for each packet, but cheaper to make.</summary>
     public static AesGcmKey CreatePortable(ReadOnlySpan<byte> key) => new Portable(key);
 
     /// <summary>Encrypts a message whose last <see cref="TagSize"/> bytes are room for the tag.</summary>

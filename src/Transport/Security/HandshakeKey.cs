@@ -10,10 +10,10 @@ internal abstract class HandshakeKey
 {
     public const int MacSize = 16;
 
-    private readonly byte[] _macKey = new byte[HMACSHA256.HashSizeInBytes];
+    private readonly byte[] _macKey = new byte[Sodium.HashSize];
 
     protected HandshakeKey(ReadOnlySpan<byte> macSeed, ReadOnlySpan<byte> label) =>
-        HKDF.Expand(HashAlgorithmName.SHA256, macSeed, _macKey, label);
+        Sodium.Expand(macSeed, label, _macKey);
 
     /// <summary>The version in the header of this kind's packets.</summary>
     public abstract byte Version { get; }
@@ -28,8 +28,8 @@ internal abstract class HandshakeKey
 
     public void WriteMac(ReadOnlySpan<byte> message, Span<byte> mac)
     {
-        Span<byte> full = stackalloc byte[HMACSHA256.HashSizeInBytes];
-        HMACSHA256.HashData(_macKey, message, full);
+        Span<byte> full = stackalloc byte[Sodium.HashSize];
+        Sodium.Mac(_macKey, message, full);
         full[..MacSize].CopyTo(mac);
     }
 }

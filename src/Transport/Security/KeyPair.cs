@@ -17,7 +17,7 @@ internal sealed partial class KeyPair : IDisposable
 
     public KeyPair(RandomFill random)
     {
-        SodiumKey.StartLibrary();
+        Sodium.Start();
         random(_secret);
         Span<byte> point = stackalloc byte[Size];
         _ = MultiplyBase(point, _secret);
@@ -45,9 +45,9 @@ internal sealed partial class KeyPair : IDisposable
         CryptographicOperations.ZeroMemory(_secret);
     }
 
-    [LibraryImport(SodiumKey.Library, EntryPoint = "crypto_scalarmult_curve25519_base")]
+    [LibraryImport(Sodium.Library, EntryPoint = "crypto_scalarmult_curve25519_base")]
     private static partial int MultiplyBase(Span<byte> product, ReadOnlySpan<byte> scalar);
 
-    [LibraryImport(SodiumKey.Library, EntryPoint = "crypto_scalarmult_curve25519")]
+    [LibraryImport(Sodium.Library, EntryPoint = "crypto_scalarmult_curve25519")]
     private static partial int Multiply(Span<byte> product, ReadOnlySpan<byte> scalar, ReadOnlySpan<byte> point);
 }

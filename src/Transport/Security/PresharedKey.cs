@@ -1,5 +1,3 @@
-using System.Security.Cryptography;
-
 namespace Foresend.Transport.Security;
 
 /// <summary>The secret that two ends share, split into one key for each use.</summary>
@@ -16,7 +14,7 @@ internal sealed class PresharedKey : HandshakeKey
         : base(secret, "foresend mac"u8)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(secret.Length, Size);
-        HKDF.Expand(HashAlgorithmName.SHA256, secret, _noiseKey, "foresend noise"u8);
+        Sodium.Expand(secret, "foresend noise"u8, _noiseKey);
         Owner = owner;
     }
 

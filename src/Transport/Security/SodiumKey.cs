@@ -1,6 +1,5 @@
 using System.Runtime.InteropServices;
 using System.Security.Cryptography;
-using NSec.Cryptography;
 
 namespace Foresend.Transport.Security;
 
@@ -10,8 +9,6 @@ namespace Foresend.Transport.Security;
 /// </summary>
 internal sealed partial class SodiumKey : AesGcmKey
 {
-    public const string Library = "libsodium";
-
     private const int Alignment = 16;
 
     // Pinned, so that it stays aligned and the collector leaves no copies behind.
@@ -26,9 +23,6 @@ internal sealed partial class SodiumKey : AesGcmKey
         _ = Expand(State, key);
     }
 
-    /// <summary>Whether the CPU has the instructions. Asking also starts libsodium.</summary>
-    public static bool IsSupported => Aes256Gcm.IsSupported;
-
     private Span<byte> State
     {
         get
@@ -38,8 +32,6 @@ internal sealed partial class SodiumKey : AesGcmKey
             return _memory.AsSpan(_offset);
         }
     }
-
-    public static void StartLibrary() => _ = IsSupported;
 
     public override void Dispose()
     {
@@ -60,18 +52,18 @@ internal sealed partial class SodiumKey : AesGcmKey
         Decrypt(message, out _, 0, message, (ulong)message.Length, associated, (ulong)associated.Length, nonce, State)
         == 0;
 
-    [LibraryImport(Library, EntryPoint = "crypto_aead_aes256gcm_statebytes")]
+    [LibraryImport(Sodium.Library, EntryPoint = "crypto_aead_aes256gcm_statebytes")]
     private static partial nuint StateSize();
 
-    [LibraryImport(Library, EntryPoint = "crypto_aead_aes256gcm_beforenm")]
+    [LibraryImport(Sodium.Library, EntryPoint = "crypto_aead_aes256gcm_beforenm")]
     private static partial int Expand(Span<byte> state, ReadOnlySpan<byte> key);
 
-    [LibraryImport(Library, EntryPoint = "crypto_aead_aes256gcm_encrypt_afternm")]
+    [LibraryImport(Sodium.Library, EntryPoint = "crypto_aead_aes256gcm_encrypt_afternm")]
     private static partial int Encrypt(Span<byte> output, out ulong outputLength, ReadOnlySpan<byte> input,
         ulong inputLength, ReadOnlySpan<byte> associated, ulong associatedLength, nint unused,
         ReadOnlySpan<byte> nonce, ReadOnlySpan<byte> state);
 
-    [LibraryImport(Library, EntryPoint = "crypto_aead_aes256gcm_decrypt_afternm")]
+    [LibraryImport(Sodium.Library, EntryPoint = "crypto_aead_aes256gcm_decrypt_afternm")]
     private static partial int Decrypt(Span<byte> output, out ulong outputLength, nint unused,
         ReadOnlySpan<byte> input, ulong inputLength, ReadOnlySpan<byte> associated, ulong associatedLength,
         ReadOnlySpan<byte> nonce, ReadOnlySpan<byte> state);

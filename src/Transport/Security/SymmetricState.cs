@@ -5,7 +5,7 @@ namespace Foresend.Transport.Security;
 /// <summary>Noise's SymmetricState (revision 34, section 5.2) for SHA-256 and AES-GCM, under the same names.</summary>
 internal sealed class SymmetricState : IDisposable
 {
-    private const int HashSize = SHA256.HashSizeInBytes;
+    private const int HashSize = Sodium.HashSize;
 
     private readonly byte[] _chainingKey = new byte[HashSize];
     private readonly byte[] _hash = new byte[HashSize];
@@ -20,7 +20,7 @@ internal sealed class SymmetricState : IDisposable
         }
         else
         {
-            SHA256.HashData(protocolName, _hash);
+            Sodium.Hash(protocolName, _hash);
         }
 
         _hash.CopyTo(_chainingKey, 0);
@@ -36,7 +36,7 @@ internal sealed class SymmetricState : IDisposable
 
     public ReadOnlySpan<byte> Hash => _hash;
 
-    public void MixHash(ReadOnlySpan<byte> data) => SHA256.HashData([.. _hash, .. data], _hash);
+    public void MixHash(ReadOnlySpan<byte> data) => Sodium.Hash([.. _hash, .. data], _hash);
 
     public void MixKey(ReadOnlySpan<byte> material)
     {
@@ -55,7 +55,7 @@ internal sealed class SymmetricState : IDisposable
 
     public byte[] EncryptAndHash(ReadOnlySpan<byte> plain)
     {
-        using var key = AesGcmKey.CreatePortable(_key);
+        using var key = AesGcmKey.Create(_key);
         byte[] message = [.. plain, .. new byte[AesGcmKey.TagSize]];
         key.Seal(new Nonce(0, _counter++), _hash, message);
         MixHash(message);
@@ -65,7 +65,7 @@ internal sealed class SymmetricState : IDisposable
     /// <summary>Returns the plain text, or null if the message is not authentic.</summary>
     public byte[]? TryDecryptAndHash(ReadOnlySpan<byte> message)
     {
-        using var key = AesGcmKey.CreatePortable(_key);
+        using var key = AesGcmKey.Create(_key);
         var opened = message.ToArray();
         if (!key.TryOpen(new Nonce(0, _counter), _hash, opened))
         {
@@ -90,13 +90,12 @@ internal sealed class SymmetricState : IDisposable
         CryptographicOperations.ZeroMemory(_key);
     }
 
-    // Noise's HKDF is RFC 5869's, with the chaining key as the salt and no info. The extract step is spelt out as the
-    // HMAC that it is, because the base library's fails under OpenSSL 3 on the empty material of Split.
+    // Noise's HKDF is RFC 5869's, with the chaining key as the salt and no info.
     private void Derive(ReadOnlySpan<byte> material, Span<byte> output)
     {
         Span<byte> extracted = stackalloc byte[HashSize];
-        HMACSHA256.HashData(_chainingKey, material, extracted);
-        HKDF.Expand(HashAlgorithmName.SHA256, extracted, output, []);
+        Sodium.Mac(_chainingKey, material, extracted);
+        Sodium.Expand(extracted, [], output);
         CryptographicOperations.ZeroMemory(extracted);
     }
 

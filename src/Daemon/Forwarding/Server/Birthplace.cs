@@ -1,9 +1,9 @@
 using System.Buffers.Binary;
 using System.Diagnostics;
 using System.Net;
-using System.Security.Cryptography;
 using System.Text;
 using Foresend.Daemon.Wire;
+using NSec.Cryptography;
 
 namespace Foresend.Daemon.Forwarding.Server;
 
@@ -22,6 +22,7 @@ internal sealed class Birthplace(IPEndPoint address)
         return File.Exists(boot) ? File.ReadAllText(boot) + new FileInfo("/proc/self/ns/net").LinkTarget : "";
     }
 
+    // The base library's hash would load OpenSSL.
     private static ulong Hash(string text) =>
-        BinaryPrimitives.ReadUInt64BigEndian(SHA256.HashData(Encoding.UTF8.GetBytes(text)));
+        BinaryPrimitives.ReadUInt64BigEndian(HashAlgorithm.Sha256.Hash(Encoding.UTF8.GetBytes(text)));
 }

@@ -12,7 +12,7 @@ internal sealed class AddressCookies
     // A cookie holds for the period that it was made in and the next.
     private static readonly TimeSpan Period = 30.Seconds();
 
-    private readonly byte[] _secret = new byte[HMACSHA256.HashSizeInBytes];
+    private readonly byte[] _secret = new byte[Sodium.HashSize];
 
     public AddressCookies(RandomFill random) => random(_secret);
 
@@ -23,8 +23,8 @@ internal sealed class AddressCookies
         BinaryPrimitives.WriteUInt128BigEndian(input[PublicKey.Size..], address.Ip);
         BinaryPrimitives.WriteUInt16BigEndian(input[^(sizeof(ushort) + sizeof(long))..], address.Port);
         BinaryPrimitives.WriteInt64BigEndian(input[^sizeof(long)..], now.Ticks / Period.Ticks);
-        Span<byte> mac = stackalloc byte[HMACSHA256.HashSizeInBytes];
-        HMACSHA256.HashData(_secret, input, mac);
+        Span<byte> mac = stackalloc byte[Sodium.HashSize];
+        Sodium.Mac(_secret, input, mac);
         mac[..Size].CopyTo(cookie);
     }
 

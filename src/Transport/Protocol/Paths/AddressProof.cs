@@ -1,4 +1,4 @@
-using System.Security.Cryptography;
+using Foresend.Transport.Security;
 using Foresend.Transport.Wire;
 
 namespace Foresend.Transport.Protocol.Paths;
@@ -26,7 +26,7 @@ internal sealed class AddressProof(Route route, bool isFormer = false)
     public bool IsFormer => isFormer;
 
     /// <summary>Not from the seed: a peer must not guess it, and no decision depends on its bits.</summary>
-    public ulong Challenge { get; } = BitConverter.ToUInt64(RandomNumberGenerator.GetBytes(sizeof(ulong)));
+    public ulong Challenge { get; } = NewChallenge();
 
     /// <summary>Each packet from the address earns one challenge, so none needs a timer to be sent again.</summary>
     public Instant DueAt(TimeSpan roundTrip) =>
@@ -43,5 +43,12 @@ internal sealed class AddressProof(Route route, bool isFormer = false)
     {
         _allowance -= _unprompted > 0 ? 0 : size;
         (_unprompted, _lastSentAt, _wasPrompted) = (Math.Max(0, _unprompted - 1), now, false);
+    }
+
+    private static ulong NewChallenge()
+    {
+        Span<byte> bytes = stackalloc byte[sizeof(ulong)];
+        Sodium.FillRandom(bytes);
+        return BitConverter.ToUInt64(bytes);
     }
 }

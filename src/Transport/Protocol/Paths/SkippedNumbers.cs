@@ -1,5 +1,5 @@
 using System.Buffers.Binary;
-using System.Security.Cryptography;
+using Foresend.Transport.Security;
 
 namespace Foresend.Transport.Protocol.Paths;
 
@@ -13,7 +13,7 @@ internal sealed class SkippedNumbers(byte[] secret, PathId path)
     // With a byte added, one number in 144 is skipped: too few packets for a lie to raise the rate much.
     private const int LeastGap = 16;
 
-    private readonly byte[] _gaps = new byte[HMACSHA256.HashSizeInBytes];
+    private readonly byte[] _gaps = new byte[Sodium.HashSize];
     private long _drawn;
     private int _sinceSkip;
 
@@ -26,7 +26,7 @@ internal sealed class SkippedNumbers(byte[] secret, PathId path)
             Span<byte> input = stackalloc byte[sizeof(int) + sizeof(long)];
             BinaryPrimitives.WriteInt32BigEndian(input, path.Value);
             BinaryPrimitives.WriteInt64BigEndian(input[sizeof(int)..], _drawn);
-            HMACSHA256.HashData(secret, input, _gaps);
+            Sodium.Mac(secret, input, _gaps);
         }
 
         if (_sinceSkip < LeastGap + _gaps[index])
