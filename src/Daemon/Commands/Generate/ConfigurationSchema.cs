@@ -64,7 +64,7 @@ internal static class ConfigurationSchema
     {
         string[] words = Parameter.WordsIn(setting.Syntax);
         bool isChoice = !setting.IsSwitch && words.Length == setting.Syntax.Split('|').Length;
-        JsonArray forms = isChoice
+        List<JsonNode> forms = isChoice
             ? [Typed("null"), new JsonObject { ["type"] = "string", ["pattern"] = OneOf(words) }]
             : [Typed("null", "string", "number")];
         if (setting.IsSwitch || setting.CanBeOff)
@@ -72,7 +72,8 @@ internal static class ConfigurationSchema
             forms.Add(setting.IsSwitch ? Typed("boolean") : new JsonObject { ["const"] = false });
         }
 
-        return words is [] ? new() { ["anyOf"] = forms } : new() { ["anyOf"] = forms, ["examples"] = Strings(words) };
+        var anyOf = new JsonArray([.. forms]);
+        return words is [] ? new() { ["anyOf"] = anyOf } : new() { ["anyOf"] = anyOf, ["examples"] = Strings(words) };
     }
 
     private static string OneOf(string[] words) => $"^({string.Join('|', words.Select(AnySpelling))})$";
