@@ -6,6 +6,9 @@ namespace Foresend.Simulation;
 internal sealed class SimulatedHost(VirtualClock clock, Connection connection, Action<Transmit, byte[]> send)
 {
     private readonly byte[] _buffer = new byte[Connection.MaxDatagramSize];
+    private readonly Queue<(Instant At, Route Route, byte[] Datagram)> _unread = new();
+    private Instant _napEnd = Instant.LongAgo;
+    private Instant _flushedAt;
     private Instant _timerAt = Instant.Never;
     private Instant _suspendedUntil = Instant.LongAgo;
 
@@ -20,6 +23,12 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
     /// <summary>Whether it reads all that came at one moment before it answers, as an event loop does.</summary>
     public bool ReadsInBatches { get; set; }
 
+    /// <summary>Whether it sleeps through lulls, as a Linux event loop with one connection does.</summary>
+    public bool Naps { get; set; }
+
+    /// <summary>How often a datagram or a timer has woken it.</summary>
+    public long Wakes { get; private set; }
+
     public void Receive(Route route, byte[] datagram)
     {
         if (clock.Now < _suspendedUntil)
@@ -28,15 +37,20 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
             return;
         }
 
-        datagram.CopyTo(_buffer, 0);
-        connection.OnDatagram(clock.Now, route, _buffer.AsSpan(0, datagram.Length));
+        _unread.Enqueue((clock.Now, route, datagram));
+        if (clock.Now < _napEnd)
+        {
+            return;
+        }
+
+        Wake();
         if (ReadsInBatches)
         {
-            clock.At(clock.Now, Flush);
+            clock.At(clock.Now, EndTurn);
         }
         else
         {
-            Flush();
+            EndTurn();
         }
     }
 
@@ -60,7 +74,12 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
             send(transmit, _buffer[..transmit.Length]);
         }
 
-        var deadline = connection.NextDeadline;
+        _flushedAt = clock.Now;
+        SetTimer(connection.NextDeadline);
+    }
+
+    private void SetTimer(Instant deadline)
+    {
         if (deadline < _timerAt)
         {
             _timerAt = deadline;
@@ -74,13 +93,32 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
         }
     }
 
+    private void Wake()
+    {
+        Wakes++;
+        while (_unread.TryDequeue(out var next))
+        {
+            var (at, route, datagram) = next;
+            datagram.CopyTo(_buffer, 0);
+            connection.OnDatagram(Instant.Max(at, _flushedAt), route, _buffer.AsSpan(0, datagram.Length));
+        }
+    }
+
+    private void EndTurn()
+    {
+        Flush();
+        _napEnd = Naps ? connection.LullUntil : Instant.LongAgo;
+        SetTimer(_napEnd > clock.Now ? _napEnd : Instant.Never);
+    }
+
     private void OnDeadline()
     {
         _timerAt = Instant.Never;
         if (clock.Now >= _suspendedUntil)
         {
+            Wake();
             connection.OnDeadline(clock.Now);
-            Flush();
+            EndTurn();
             if (_timerAt <= clock.Now)
             {
                 throw new InvalidOperationException(

@@ -15,11 +15,15 @@ internal abstract class ConnectionDriver : IDatagramReceiver
     private readonly LoopTimer _timer;
     private readonly TaskCompletionSource _released = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
+    // The latest that the core has been told, since its clock must not run backwards.
+    private Instant _coreTime;
+
     protected ConnectionDriver(EventLoop loop, ILogger logger)
     {
         Loop = loop;
         Logger = logger;
         _timer = new(OnTimer);
+        loop.Naps.CountConnections(+1);
     }
 
     /// <summary>Guards everything of this connection. It is never held across a wait or application code.</summary>
@@ -63,7 +67,7 @@ internal abstract class ConnectionDriver : IDatagramReceiver
 
             try
             {
-                var now = Clock.Now;
+                var now = _coreTime = Instant.Max(_coreTime, Loop.Naps.OnArrival(Clock.Now, datagrams));
                 for (int i = 0, count = datagrams.Count; i < count; i++)
                 {
                     OnDatagram(now, route, datagrams[i]);
@@ -140,6 +144,7 @@ internal abstract class ConnectionDriver : IDatagramReceiver
         if (!IsStopped)
         {
             IsStopped = true;
+            Loop.Naps.CountConnections(-1);
             Loop.Schedule(_timer, Instant.Never);
             ReleaseAsync().ContinueWith(_ => _released.SetResult(), TaskScheduler.Default);
         }
@@ -171,6 +176,7 @@ internal abstract class ConnectionDriver : IDatagramReceiver
             }
 
             Pump();
+            Loop.Naps.AllowedUntil = IsStopped || Bridge is null ? Instant.LongAgo : Bridge.Core.LullUntil;
         }
     }
 
@@ -182,7 +188,7 @@ internal abstract class ConnectionDriver : IDatagramReceiver
         var batch = SendBatch.OfThisThread;
         try
         {
-            var now = Clock.Now;
+            var now = _coreTime = Clock.Now;
             while (!batch.IsFull && TryWriteDatagram(now, batch.Room, out var transmit))
             {
                 if (SocketOf(transmit.Route) is { } socket)

@@ -24,6 +24,7 @@ internal sealed class Connection : IDisposable
     private readonly Payloads _payloads;
     private readonly Lifetime _lifetime;
     private readonly Demand _demand;
+    private readonly Lulls _lulls;
     private readonly Inbound _inbound;
     private readonly PacketWriter _writer;
     private readonly Outbound _outbound;
@@ -39,9 +40,11 @@ internal sealed class Connection : IDisposable
         _payloads = new Payloads(session.IsClient, settings, session.Capabilities);
         _lifetime = new Lifetime(now, settings);
         _demand = new Demand(_payloads, _lifetime);
-        _inbound = new Inbound(now, session, _paths, _payloads, _lifetime, settings.FirstNumber);
+        _lulls = new Lulls(_paths, _payloads, session.Capabilities.HasFlag(Capabilities.Lulls));
+        _inbound = new Inbound(now, session, _paths, _payloads, _lifetime, _lulls, settings.FirstNumber);
         _writer = new PacketWriter(session, _payloads.Flows, _inbound.Flows);
-        _outbound = new Outbound(session.IsClient, settings.MaxRate, _paths, _payloads, _lifetime, _demand, _writer);
+        _outbound = new Outbound(
+            session.IsClient, settings.MaxRate, _paths, _payloads, _lifetime, _demand, _lulls, _writer);
         _lifetime.OnAsked(now);
         if (session.IsClient)
         {
@@ -80,6 +83,12 @@ internal sealed class Connection : IDisposable
             return earliest;
         }
     }
+
+    /// <summary>
+    /// Until then, or the next deadline, the owner may let datagrams wait, and then feed in each with the time at which
+    /// it arrived.
+    /// </summary>
+    public Instant LullUntil => _lulls.Until;
 
     /// <summary>Decrypts in place.</summary>
     public void OnDatagram(Instant now, in Route route, Span<byte> datagram)

@@ -9,7 +9,7 @@ namespace Foresend.Transport.Protocol;
 /// </summary>
 internal sealed class Outbound(
     bool isClient, DataRate? maxRate, PathTable paths, Payloads payloads, Lifetime lifetime, Demand demand,
-    PacketWriter writer)
+    Lulls lulls, PacketWriter writer)
 {
     // For a path whose MTU is too small. It may carry no data at all, and its acknowledgements describe few packets.
     private static readonly DataRate TrickleRate = new(8000);
@@ -101,7 +101,9 @@ internal sealed class Outbound(
 
         foreach (var path in paths.All)
         {
-            if (path.IsProven && IsDue(now, path.Acks.DueAt) && MaySpeak(now, path))
+            // In a lull, an early one spares the wake-up that it would need for itself.
+            var goesEarly = lulls.Until > now && path.Acks.IsNearlyDue(now, path.RoundTrip.Smoothed);
+            if (path.IsProven && (goesEarly || IsDue(now, path.Acks.DueAt)) && MaySpeak(now, path))
             {
                 return writer.WriteControl(now, buffer, path);
             }
@@ -158,7 +160,8 @@ internal sealed class Outbound(
         }
 
         _largestSymbol = Math.Max(_largestSymbol, maxSymbolSize);
-        return writer.WriteInformation(now, buffer, choice.Path, choice.Flow, maxSymbolSize);
+        var lull = lulls.Forecast(choice.Path, choice.Flow);
+        return writer.WriteInformation(now, buffer, choice.Path, choice.Flow, maxSymbolSize, lull);
     }
 
     private Transmit? WriteUrgentControl(Instant now, Span<byte> buffer, NetworkPath path)

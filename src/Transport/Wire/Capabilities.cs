@@ -15,6 +15,9 @@ internal enum Capabilities : ulong
     /// <summary>A server keeps to the <see cref="Wire.PathTerms"/> that a client sends.</summary>
     PathTerms = 1 << 1,
 
+    /// <summary>A sender may announce lulls with a <see cref="LullFrame"/>.</summary>
+    Lulls = 1 << 2,
+
     /// <summary>Those that this release implements.</summary>
-    All = Overdraft | PathTerms,
+    All = Overdraft | PathTerms | Lulls,
 }

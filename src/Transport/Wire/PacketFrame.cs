@@ -22,4 +22,5 @@ internal enum PacketFrame : byte
     FirstSkippable = 0x40,
 
     PathTerms = 0x41,
+    Lull = 0x42,
 }
