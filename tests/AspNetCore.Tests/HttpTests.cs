@@ -170,7 +170,11 @@ public class HttpTests(int version)
         var wasWhole = false;
         await using var site = await Site.StartAsync(app => app.Run(async context =>
         {
-            context.Response.OnCompleted(() => Task.FromResult(ended.TrySetResult()));
+            context.Response.OnCompleted(() =>
+            {
+                ended.TrySetResult();
+                return Task.CompletedTask;
+            });
             running.SetResult();
             await context.Request.Body.CopyToAsync(Stream.Null);
             wasWhole = true;
