@@ -136,7 +136,7 @@ internal sealed class CongestionController
         var packet = _lastFate = last.Next(mark, bytes, lost);
         if (_pairs.OnFate(last, packet) is { } pair)
         {
-            _law.Limit(_ceiling.Learn(pair));
+            _ceiling.Learn(pair, mark.Window);
         }
 
         // A shallow buffer cuts off the first train's tail, which says nothing against a window that is paced.
@@ -156,7 +156,7 @@ internal sealed class CongestionController
         (var bytes, _carried, _newlyCarried) = (_newlyCarried, _carried + _newlyCarried, 0);
         _queue.Add(now, newest, arrivedAt, roundTrip);
         _ceiling.OnAck(now, newest, bytes, _law.IsQueueEmpty);
-        _law.Aim(_ceiling.Value, isUrgent: now - _urgentAt < UrgentFor);
+        _law.Aim(_ceiling, isUrgent: now - _urgentAt < UrgentFor);
         HasStandingQueue =
             _queue.Standing > (_law.Target / 2).AtMost(_queue.Span / 10).AtLeast(BestRate.TimeFor(Windows.Packet));
         if (HasStandingQueue)
@@ -165,7 +165,7 @@ internal sealed class CongestionController
         }
 
         _trains.Add(newest, arrivedAt, _carried, BareRoundTrip, isLinkFull: HasStandingQueue && newest.IsPushing);
-        _law.OnAck(now, newest, bytes, inFlight, _ceiling.Value, _trains);
+        _law.OnAck(now, newest, bytes, inFlight, _ceiling, _trains);
         if (!HasFoundRate && _law.IsQueueEmpty)
         {
             StartQuickly();

@@ -16,7 +16,8 @@ internal struct CubicCurve()
     private const double LeastBoldGrowth = 0.002;
     private const double MostGrowth = 0.5;
 
-    private static readonly TimeSpan SeriesGap = 3.Seconds();
+    // How long a cut that came with a queue speaks for later ones that did not.
+    private static readonly TimeSpan QueueMemory = 9.Seconds();
 
     private double _backoff;
     private double _window;
@@ -26,11 +27,9 @@ internal struct CubicCurve()
     private Instant _queuedCutAt = Instant.LongAgo;
     private Instant _fullAt;
     private double _boldGrowth;
+    private bool _isAcquitted;
 
     public double Value { get; private set; } = double.PositiveInfinity;
-
-    /// <summary>The largest window that the latest series of cuts has met.</summary>
-    public double FirstPeak { get; private set; }
 
     public Instant CutAt { get; private set; } = Instant.LongAgo;
 
@@ -42,12 +41,14 @@ internal struct CubicCurve()
     /// <param name="isQueued">Whether the congestion came with a queue.</param>
     public void Cut(Instant now, double window, double inFlight, double randomLoss, double rival, bool isQueued)
     {
-        FirstPeak = Math.Max(now - CutAt < SeriesGap ? FirstPeak : 0, window);
-        (CutAt, _window, _unlost) = (now, window, Math.Max(window, inFlight));
+        (CutAt, _window, _unlost, _isAcquitted) = (now, window, Math.Max(window, inFlight), false);
         _queuedCutAt = isQueued ? now : _queuedCutAt;
         _backoff = Math.Min(TcpBackoff + (3 * randomLoss) + (0.4 * rival), GentlestBackoff);
         Deepen(0);
     }
+
+    /// <summary>The loss was not congestion after all, so the window doubles in each round trip until a cut.</summary>
+    public void Acquit() => _isAcquitted = true;
 
     /// <summary>More of what was in flight at the cut turns out to have overflowed, or less.</summary>
     public void Deepen(double bytes)
@@ -63,7 +64,7 @@ internal struct CubicCurve()
     /// </summary>
     public void WatchForRoom(Instant now, bool isQueueEmpty, TimeSpan roundTrip)
     {
-        var wasQueued = CutAt - _queuedCutAt < 3 * SeriesGap;
+        var wasQueued = CutAt - _queuedCutAt < QueueMemory;
         _fullAt = isQueueEmpty && Value > _peak * (wasQueued ? 0.9 : 2) ? _fullAt : now;
         _boldGrowth = Math.Min(LeastBoldGrowth * Math.Pow(2, (now - _fullAt) / roundTrip), MostGrowth);
     }
@@ -74,6 +75,12 @@ internal struct CubicCurve()
     /// <param name="roundTrip">The path's.</param>
     public void Grow(Instant now, double bytes, double rival, TimeSpan roundTrip)
     {
+        if (_isAcquitted)
+        {
+            Value += bytes;
+            return;
+        }
+
         // On slow links the curve would run away before any answer, so its second is at least a round trip.
         var sinceCut = (now - CutAt) / roundTrip.AtLeast(1.Seconds());
         var sincePeak = sinceCut - Math.Cbrt(_peak * (1 - _backoff) / Curvature);

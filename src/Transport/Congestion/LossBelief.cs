@@ -8,24 +8,29 @@ internal sealed class LossBelief
 {
     private const double RunsRemembered = 200;
 
-    // A router that manages its queue also drops packets singly. So more loss than this is believed only as far as
-    // half of it is seen while the queue is short.
-    private const double MostOnTrust = 0.05;
-
     // A slow line before the bottleneck parts a pair, so overflow may take this many firsts for each extra second.
     // Random loss beside overflow looks the same, so not all of the firsts are put down to that.
-    private const double LeakedOverflow = 0.5;
+    private const double LeakedOverflow = 0.25;
     private const double MostLeaked = 0.75;
 
     // The log-likelihood ratio that proves a rise. No rate counts as lower than the least, so one run never does.
     private const double RiseProof = 7;
     private const double LeastRate = 0.003;
 
+    // Once this many pairs have shown a link to be clean, one loss at a queue is too many.
+    private const int TrialsToBlame = 50;
+
+    // What takes the place of a belief that a policer has fed: no loss, with enough weight to outlast the overload.
+    private static readonly LossTally Doubt = new(Trials: 20);
+
     private LossTally _always;
+
+    // A router that manages its queue also drops packets singly, but not while the queue is short.
     private LossTally _unqueued;
 
     // Among the pairs that _always remembers, the seconds that were lost alone.
     private double _secondsLost;
+    private BucketWatch _bucket;
 
     // Two CUSUM tests, each with the stretch in which its score has stayed above zero.
     private (double Score, LossTally Tally, int SecondsLost, double From) _rise;
@@ -40,14 +45,26 @@ internal sealed class LossBelief
     /// <summary>Whether the link is nearly clean, or loses many more firsts than it is believed to at random.</summary>
     public bool SuspectsQueue => Tally.Runs <= 1 || _always.Rate > 1.5 * Tally.MostRate(moreRuns: 1);
 
-    /// <summary>Returns whether the link has turned out to lose more than it did.</summary>
-    public bool Learn(in PairFate pair, bool isQueued)
+    /// <summary>The highest rate of loss that needs no other explanation.</summary>
+    public double MostRate(bool isQueued) =>
+        Tally.MostRate(moreRuns: isQueued && Tally.Trials > TrialsToBlame ? 0.01 : 1);
+
+    public void Learn(in PairFate pair, bool isQueued, double window)
     {
+        if (_bucket.Add(pair, window))
+        {
+            Replace(Doubt);
+            return;
+        }
+
         _secondsLost = (_secondsLost * Math.Min(1, RunsRemembered / _always.Runs)) + (pair.LostSecondAlone ? 1 : 0);
         _always = _always.FadedTo(RunsRemembered) + pair.Random;
         _unqueued = isQueued ? _unqueued : _unqueued.FadedTo(RunsRemembered) + pair.Random;
-        Tally = _always.WithRunsAtMost(Math.Min(MostRunsBySymmetry(), _always.Trials * MostRateByShortQueue()));
-        return !isQueued && WatchForRise(pair);
+        Tally = _always.WithRunsAtMost(Math.Min(MostRunsBySymmetry(), _always.Trials * _unqueued.MostRate(moreRuns: 1)));
+        if (!isQueued)
+        {
+            WatchForRise(pair);
+        }
     }
 
     /// <summary>Takes every packet. A stretch with a third of the believed loss, or less, replaces it.</summary>
@@ -70,10 +87,7 @@ internal sealed class LossBelief
         return Math.Min(_secondsLost + 1, _always.Runs - leaked);
     }
 
-    private double MostRateByShortQueue() =>
-        _unqueued.MostRate(moreRuns: 4) < _always.Rate ? _unqueued.Rate : Math.Max(MostOnTrust, 2 * _unqueued.Rate);
-
-    private bool WatchForRise(in PairFate pair)
+    private void WatchForRise(in PairFate pair)
     {
         _rise = _rise.Score > 0 ? _rise : (0, default, 0, Math.Max(Tally.MostRate(moreRuns: 1), LeastRate));
         _rise.Score += pair.Random.Evidence(_rise.From, oddsFactor: 2, moreOdds: 0.05);
@@ -83,17 +97,15 @@ internal sealed class LossBelief
         // A storm that takes nearly everything is not believed until it has begun to pass.
         if (_rise.Score < RiseProof || _rise.Tally.Share > LossTally.HighestRandom + 0.1)
         {
-            return false;
+            return;
         }
 
-        if (_rise.SecondsLost > 1.5 * _rise.Tally.Runs)
+        if (_rise.SecondsLost <= 1.5 * _rise.Tally.Runs)
         {
-            _rise = default;
-            return false;
+            Replace(_rise.Tally);
         }
 
-        Replace(_rise.Tally);
-        return true;
+        _rise = default;
     }
 
     private void Replace(LossTally tally)

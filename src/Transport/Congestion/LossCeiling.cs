@@ -13,6 +13,9 @@ internal sealed class LossCeiling(QueueGauge queue)
     // The run of losses that brought the last cut may be an outage, which is no reason for a deeper one.
     private bool _mayBeOutage;
 
+    // The most random loss that the last verdict allowed for.
+    private double _rateAllowed = 1;
+
     /// <summary>Infinite until there has been congestion.</summary>
     public double Value => _curve.Value;
 
@@ -25,17 +28,15 @@ internal sealed class LossCeiling(QueueGauge queue)
     /// <summary>Whether the packet left before the last cut, so that its loss has been answered already.</summary>
     public bool Predates(in SendMark mark) => mark.SentAt <= _curve.CutAt;
 
-    /// <summary>Takes what a pair has shown. If random loss has risen, the cuts that it brought are undone.</summary>
-    /// <returns>The window from before those cuts, or infinity.</returns>
-    public double Learn(in PairFate pair)
+    /// <summary>Takes what a pair has shown. A verdict falls if random loss turns out to be more than it allowed.</summary>
+    public void Learn(in PairFate pair, double window)
     {
-        if (!_belief.Learn(pair, queue.IsLong))
+        _belief.Learn(pair, queue.IsLong, window);
+        if (_belief.Tally.LeastRate > _rateAllowed)
         {
-            return double.PositiveInfinity;
+            (_judge, _rateAllowed) = (default, 1);
+            _curve.Acquit();
         }
-
-        (var window, _curve, _judge) = (Math.Max(_curve.FirstPeak, Value), new(), default);
-        return window;
     }
 
     /// <summary>Takes each packet's fate, in sending order.</summary>
@@ -60,7 +61,7 @@ internal sealed class LossCeiling(QueueGauge queue)
             // A sender with pauses is cut from what it could have used, so that one verdict does not yet slow it.
             var used = Math.Min(mark.Window, isBurst ? 2 * mark.InFlight : Math.Max(inFlight, mark.InFlight));
             _curve.Cut(now, used, inFlight, RandomLoss, RivalShare, queue.StaysLong);
-            _mayBeOutage = !isFlood;
+            (_mayBeOutage, _rateAllowed) = (!isFlood, _belief.MostRate(queue.IsLong));
         }
     }
 

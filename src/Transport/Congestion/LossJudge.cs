@@ -1,21 +1,21 @@
 namespace Foresend.Transport.Congestion;
 
 /// <summary>
-/// Finds congestion: significantly more loss than is believed to be random, by a CUSUM test. A run of losses counts
+/// Finds congestion: significantly more loss than is believed to be random, by two CUSUM tests. A run of losses counts
 /// once, so a fade or an outage is no evidence.
 /// </summary>
 internal struct LossJudge
 {
-    // The excess that the test looks for, as odds of loss: so many times the random ones, and so much more. A small
-    // window cannot overflow by less than half a packet.
-    private const double ExcessFactor = 1.5;
-    private const double ExcessOdds = 0.03;
+    // The excesses that the tests look for, as odds of loss: so many times the random ones, and so much more. The test
+    // for a slight one would be slow to see a gross one.
+    private static readonly (double Factor, double More) Slight = (1.5, 0.03);
+    private static readonly (double Factor, double More) Gross = (2, 0.3);
+
+    // A small window cannot overflow by less than half a packet.
     private const double LeastExcess = Windows.Packet / 2;
 
-    // Once this many pairs have shown a link to be clean, one loss at a queue is enough.
-    private const int TrialsToBlame = 50;
-
-    private double _score;
+    private double _slight;
+    private double _gross;
     private FloodWatch _flood;
 
     /// <summary>Takes each packet's fate, in sending order, and returns whether there is congestion.</summary>
@@ -25,20 +25,21 @@ internal struct LossJudge
     /// <param name="isFlood">Whether the congestion loses most packets.</param>
     public bool Add(in PacketFate packet, bool isQueued, LossBelief belief, out bool isFlood)
     {
-        var (window, fate, random) = (packet.Mark.Window, packet.Tally, belief.Tally);
+        var (window, fate) = (packet.Mark.Window, packet.Tally);
 
         // A radio loses less between two packets that left together than in a pause, so like is compared with like.
         var counts = packet.LeftWithLast || (isQueued && belief.SuspectsQueue);
-        if (counts && (fate.Runs > 0 || _score > 0))
+        if (counts && fate.Runs + _slight + _gross > 0)
         {
-            var rate = random.MostRate(moreRuns: isQueued && random.Trials > TrialsToBlame ? 0.01 : 1);
-            var excess = Math.Max(ExcessOdds, LeastExcess / window);
-            _score = Math.Max(0, _score + fate.Evidence(rate, ExcessFactor, excess));
+            var (rate, more) = (belief.MostRate(isQueued), Math.Max(Slight.More, LeastExcess / window));
+            _slight = Math.Max(0, _slight + fate.Evidence(rate, Slight.Factor, more));
+            _gross = Math.Max(0, _gross + fate.Evidence(rate, Gross.Factor, Gross.More));
         }
 
         _flood.Add(packet);
         isFlood = _flood.IsFlood(window);
-        if (!isFlood && _score < LossTally.Proof(window))
+        var score = Math.Max(_slight, _gross);
+        if (!isFlood && (score == 0 || score < LossTally.Proof(window)))
         {
             return false;
         }

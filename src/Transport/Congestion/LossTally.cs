@@ -25,6 +25,9 @@ internal readonly record struct LossTally(double Trials, double Runs = 0, double
     public double MostRate(double moreRuns) =>
         Math.Min((Runs + (2 * Math.Sqrt(Runs)) + moreRuns) / (Trials + 4), HighestRandom);
 
+    /// <summary>The least that it may well be: a standard error down, so that one run proves nothing.</summary>
+    public double LeastRate => (Runs - Math.Sqrt(Runs) - 0.5) / Math.Max(Trials, 1);
+
     /// <summary>The log-likelihood ratio of one packet's fate: for higher odds of loss, against a rate.</summary>
     public double Evidence(double rate, double oddsFactor, double moreOdds)
     {

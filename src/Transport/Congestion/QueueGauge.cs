@@ -11,6 +11,7 @@ internal sealed class QueueGauge(TimeSpan guess)
     // A rival's queue breathes. A floor that is the same this many times in a row, or that the delay rests on, is the
     // path's own.
     private const int SameFloorsForNewPath = 3;
+    private static readonly TimeSpan ShortestRest = 500.Ms();
 
     // A busy host answers this late, however near it is, so nothing is judged over a shorter time.
     private static readonly TimeSpan ShortestSpan = 15.Ms();
@@ -86,7 +87,7 @@ internal sealed class QueueGauge(TimeSpan guess)
         var remembered = Rival * Math.Max(0, 1 - ((now - previous.At) / RivalMemory));
         Rival = (_floor - _emptyFloor - Noise).AtLeast(remembered);
         _offFloorAt = isFalling || Standing > Resolution + (Noise / 2) ? now : _offFloorAt;
-        if (now - _offFloorAt > 1.Seconds().AtLeast(SameFloorsForNewPath * Span) && _floor > _emptyFloor)
+        if (now - _offFloorAt > ShortestRest.AtLeast(SameFloorsForNewPath * Span) && _floor > _emptyFloor)
         {
             (_emptyFloor, Rival) = (_floor, TimeSpan.Zero);
         }

@@ -9,7 +9,7 @@ internal sealed class WindowLaw(QueueGauge queue, double window)
 {
     // The backlog in packets for each root of the window, and how many usual steps of jitter the target allows for.
     private static readonly (double Backlog, double Noise) Bulk = (2.2, 3);
-    private static readonly (double Backlog, double Noise) Urgent = (0.7, 2);
+    private static readonly (double Backlog, double Noise) Modest = (0.7, 2);
 
     // A radio's rate wavers by more than its steps of jitter show. That is allowed for while it costs little delay.
     private const double WaverNoise = 3.5;
@@ -47,13 +47,15 @@ internal sealed class WindowLaw(QueueGauge queue, double window)
 
     public void Raise(double window) => _window = Math.Max(_window, window);
 
-    public void Limit(double window) => _window = Math.Min(_window, Math.Max(window, Windows.Least));
-
     /// <summary>Call before <see cref="OnAck"/>.</summary>
-    public void Aim(double ceiling, bool isUrgent)
+    public void Aim(LossCeiling ceiling, bool isUrgent)
     {
-        var packets = Math.Max(Math.Min(_window, ceiling), Windows.Least) / Windows.Packet;
-        var (backlog, noise) = isUrgent ? Urgent : Bulk;
+        var packets = Math.Max(Math.Min(_window, ceiling.Value), Windows.Least) / Windows.Packet;
+
+        // Random loss hides overflow. So the lossier the link, the more modest is bulk.
+        var modesty = isUrgent ? 1 : ceiling.RandomLoss;
+        var backlog = double.Lerp(Bulk.Backlog, Modest.Backlog, modesty);
+        var noise = double.Lerp(Bulk.Noise, Modest.Noise, modesty);
         var share = backlog / (Math.Sqrt(packets) + SmallestRoot);
         var jitter = (noise * queue.Noise).AtLeast((WaverNoise * queue.Noise).AtMost(MostWaver));
 
@@ -61,14 +63,15 @@ internal sealed class WindowLaw(QueueGauge queue, double window)
         Target = (share * (queue.Span + queue.Standing)) + jitter + queue.Rival;
     }
 
-    public void OnAck(Instant now, in SendMark newest, double bytes, long inFlight, double ceiling, TrainGauge trains)
+    public void OnAck(
+        Instant now, in SendMark newest, double bytes, long inFlight, LossCeiling ceiling, TrainGauge trains)
     {
         var roundTrip = queue.BareRoundTrip + queue.Standing;
         if (_sounding.IsUnderWay)
         {
             if (_sounding.TryEnd(now, newest.SentAt, inFlight))
             {
-                OnSounded(ceiling);
+                OnSounded(ceiling.Value);
             }
 
             return;
@@ -98,7 +101,8 @@ internal sealed class WindowLaw(QueueGauge queue, double window)
         }
         else if (queue.Witness.SentAt >= _sounding.EndedAt)
         {
-            Limit(queue.Witness.Window * ((queue.BareRoundTrip + Target) / roundTrip));
+            var lawful = queue.Witness.Window * ((queue.BareRoundTrip + Target) / roundTrip);
+            _window = Math.Min(_window, Math.Max(lawful, Windows.Least));
         }
 
         _rateToDefend = Sounding.IsDip(queue.Standing, Target)
@@ -106,8 +110,9 @@ internal sealed class WindowLaw(QueueGauge queue, double window)
             : _rateToDefend;
         if (_sounding.IsDue(now, queue.Standing, Target, queue.Span, hasRival: queue.Rival > Target / 8))
         {
-            // The same law with the target below the floor.
-            var used = Math.Min(Math.Min(_window, ceiling), newest.InFlight);
+            // The same law with the target below the floor, and with the rate that arrives, in case some of what is
+            // taken for random loss is overflow.
+            var used = Math.Min(Math.Min(_window, ceiling.Value), newest.InFlight) * (1 - ceiling.RandomLoss);
             _sounding.Begin(used * Math.Max((queue.BareRoundTrip - Target) / roundTrip, 0.25));
             queue.BeginSounding();
         }
