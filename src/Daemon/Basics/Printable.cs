@@ -11,12 +11,14 @@ internal static partial class Printable
     public const string IdentityMarker = "foresend-identity:";
 
     private const int MaxLength = 600;
+    private const int UnpaddedKeyLength = 43;
 
     /// <summary>One bounded line that cannot steer a terminal, with anything shaped like a key hidden.</summary>
     public static string Line(string text)
     {
         var line = new StringBuilder();
-        foreach (char c in KeyShape().Replace(text, shape => IsKey(shape) ? "(a key)" : shape.Value))
+        text = MayHoldKey(text) ? KeyShape().Replace(text, shape => IsKey(shape) ? "(a key)" : shape.Value) : text;
+        foreach (char c in text)
         {
             if (line.Length >= MaxLength)
             {
@@ -29,7 +31,19 @@ internal static partial class Printable
         return line.ToString();
     }
 
-    public static bool HoldsKey(string text) => KeyShape().IsMatch(text) && KeyShape().Matches(text).Any(IsKey);
+    public static bool HoldsKey(string text) => MayHoldKey(text) && KeyShape().Matches(text).Any(IsKey);
+
+    // Spares most daemons the megabyte that regular expressions take.
+    private static bool MayHoldKey(string text)
+    {
+        int run = 0;
+        for (int i = 0; i < text.Length && run < UnpaddedKeyLength; i++)
+        {
+            run = char.IsAsciiLetterOrDigit(text[i]) || text[i] is '+' or '/' ? run + 1 : 0;
+        }
+
+        return run == UnpaddedKeyLength || text.Contains(IdentityMarker, StringComparison.OrdinalIgnoreCase);
+    }
 
     // Without its padding a key has the shape of a long path. It has 17 capitals on average, and a path has few.
     private static bool IsKey(Match shape) =>
