@@ -6,7 +6,7 @@ namespace Foresend.Transport.Tests.Sockets;
 
 internal sealed class NapTests
 {
-    private static readonly Instant Now = default;
+    private static readonly Instant Now = new(TimeSpan.TicksPerHour);
 
     [Test]
     public void A_loop_naps_only_while_it_has_one_connection()
