@@ -83,6 +83,10 @@ table() {
       two_paths $slow $quick
       for link in $quick $slow; do echo "$link alone" && race foresend --load chat --link "$link"; done
       ;;
+    cpu)
+      race foresend srt --load udp40
+      race foresend --load bulk,video
+      ;;
     speed)
       race foresend kcptun kcptun-wide --load bulk --link direct=1 --seconds 4
       bulk rtt=50,loss=0.02,rate=300 --seconds 6
@@ -95,7 +99,7 @@ table() {
   esac
 }
 
-all=(delay dial live reverse bulk sharing crowds start recorded multipath speed)
+all=(delay dial live reverse bulk sharing crowds start recorded multipath cpu speed)
 [[ $# -gt 0 ]] || set -- "${all[@]}"
 for name in "$@"; do
   echo "== $name" >&2
