@@ -60,7 +60,8 @@ internal sealed class LossBelief
         _secondsLost = (_secondsLost * Math.Min(1, RunsRemembered / _always.Runs)) + (pair.LostSecondAlone ? 1 : 0);
         _always = _always.FadedTo(RunsRemembered) + pair.Random;
         _unqueued = isQueued ? _unqueued : _unqueued.FadedTo(RunsRemembered) + pair.Random;
-        Tally = _always.WithRunsAtMost(Math.Min(MostRunsBySymmetry(), _always.Trials * _unqueued.MostRate(moreRuns: 1)));
+        var mostRunsByShortQueue = _always.Trials * _unqueued.MostRate(moreRuns: 1);
+        Tally = _always.WithRunsAtMost(Math.Min(MostRunsBySymmetry(), mostRunsByShortQueue));
         if (!isQueued)
         {
             WatchForRise(pair);

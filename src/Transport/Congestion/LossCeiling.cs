@@ -28,7 +28,7 @@ internal sealed class LossCeiling(QueueGauge queue)
     /// <summary>Whether the packet left before the last cut, so that its loss has been answered already.</summary>
     public bool Predates(in SendMark mark) => mark.SentAt <= _curve.CutAt;
 
-    /// <summary>Takes what a pair has shown. A verdict falls if random loss turns out to be more than it allowed.</summary>
+    /// <summary>Takes what a pair has shown. A verdict falls if random loss is more than it allowed for.</summary>
     public void Learn(in PairFate pair, double window)
     {
         _belief.Learn(pair, queue.IsLong, window);

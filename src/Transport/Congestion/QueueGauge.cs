@@ -11,6 +11,7 @@ internal sealed class QueueGauge(TimeSpan guess)
     // A rival's queue breathes. A floor that is the same this many times in a row, or that the delay rests on, is the
     // path's own.
     private const int SameFloorsForNewPath = 3;
+    private const int FewestSamplesAtRest = 12;
     private static readonly TimeSpan ShortestRest = 500.Ms();
 
     // A busy host answers this late, however near it is, so nothing is judged over a shorter time.
@@ -32,7 +33,7 @@ internal sealed class QueueGauge(TimeSpan guess)
     private TimeSpan _emptyFloor = TimeSpan.MaxValue;
     private TimeSpan _soundedFloor;
     private int _sameFloors;
-    private Instant _offFloorAt;
+    private Sample _offFloor;
 
     /// <summary>
     /// The least that any packet has waited in half a round trip. Jitter, radio frames and a busy host delay some
@@ -86,8 +87,9 @@ internal sealed class QueueGauge(TimeSpan guess)
         Noise += ((sample.Delay - previous.Delay).Duration().AtMost(Span / 2) - Noise) / Math.Min(_samples, 32);
         var remembered = Rival * Math.Max(0, 1 - ((now - previous.At) / RivalMemory));
         Rival = (_floor - _emptyFloor - Noise).AtLeast(remembered);
-        _offFloorAt = isFalling || Standing > Resolution + (Noise / 2) ? now : _offFloorAt;
-        if (now - _offFloorAt > ShortestRest.AtLeast(SameFloorsForNewPath * Span) && _floor > _emptyFloor)
+        _offFloor = isFalling || Standing > Resolution + (Noise / 2) ? sample : _offFloor;
+        if (now - _offFloor.At > ShortestRest.AtLeast(SameFloorsForNewPath * Span)
+            && sample.Number - _offFloor.Number > FewestSamplesAtRest && _floor > _emptyFloor)
         {
             (_emptyFloor, Rival) = (_floor, TimeSpan.Zero);
         }

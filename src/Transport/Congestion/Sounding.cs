@@ -2,7 +2,9 @@ namespace Foresend.Transport.Congestion;
 
 /// <summary>
 /// Decides when to hold back for a round trip, to see how far the queue falls. The clock restarts at every dip, whoever
-/// caused it, so connections that share a link come to hold back together and all see it empty.
+/// caused it, so connections that share a link come to hold back together and all see it empty. Those that
+/// fall out of step take each other for rivals, and would outbid each other until the buffer is full. So beside a
+/// rival all hold back on a common beat, which the time of day gives.
 /// </summary>
 internal struct Sounding()
 {
@@ -11,6 +13,9 @@ internal struct Sounding()
 
     // The law clears a queue of our own in two round trips.
     private const int RoundTripsOfPatience = 3;
+
+    // Beats are at least this many periods apart, and a power of two seconds, so that rare ones fall on frequent ones.
+    private const double PeriodsInBar = 2.5;
 
     private Instant _dipAt = Instant.Never;
     private Instant _nearTargetAt = Instant.Never;
@@ -26,15 +31,17 @@ internal struct Sounding()
     public static bool IsDip(TimeSpan queue, TimeSpan target) => queue < Dip * target;
 
     /// <summary>
-    /// One is due when there has been no dip for a while, or the queue ignores a shrinking window, or a rival has not
-    /// been checked on for long.
+    /// One is due when there has been no dip for a while, or the queue ignores a shrinking window, or on the beat
+    /// beside a rival.
     /// </summary>
     public bool IsDue(Instant now, TimeSpan queue, TimeSpan target, TimeSpan span, bool hasRival)
     {
         _dipAt = IsDip(queue, target) ? now : Instant.Min(_dipAt, now);
         _nearTargetAt = queue < 1.5 * target ? now : Instant.Min(_nearTargetAt, now);
         var period = (16 * span).AtMost(3.Seconds()).AtLeast(6 * span).AtLeast(1.Seconds());
-        return (hasRival ? now - EndedAt > 3 * period : now - _dipAt > period)
+        var bar = TimeSpan.FromSeconds(Math.Pow(2, Math.Ceiling(Math.Log2(PeriodsInBar * period.TotalSeconds))));
+        var lastBeat = new Instant(now.Ticks / bar.Ticks * bar.Ticks);
+        return (hasRival ? EndedAt < lastBeat : now - _dipAt > period)
             || now - _nearTargetAt > RoundTripsOfPatience * (span + queue);
     }
 

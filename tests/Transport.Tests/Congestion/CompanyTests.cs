@@ -65,6 +65,12 @@ public class CompanyTests
     public void Two_connections_share_evenly([Range(1, 3)] int seed) =>
         Assert.That(Heats.Run($"bulk rtt=40,queue=80 crowd=2 seed={seed}").Even, Is.GreaterThan(0.9));
 
+    [TestCase("mixed rtt=40,queue=400 crowd=2")]
+    [TestCase("mixed rtt=40,queue=400 crowd=4")]
+    [TestCase("mixed rtt=100,queue=400,loss=0.02,rate=10 crowd=8")]
+    public void Connections_with_different_targets_do_not_outbid_each_other_for_a_deep_buffer(string heat) =>
+        Assert.That(Heats.Medians($"{heat} seconds=35")(result => result.Queue), Is.LessThan(100));
+
     [Test]
     public void A_latecomer_gets_its_share_and_a_deep_buffer_stays_nearly_empty()
     {
