@@ -78,6 +78,8 @@ internal sealed class CongestionController
 
     private bool IsHeldByLoss => _ceiling.Value < _law.Window;
 
+    private bool MayBunch => !IsHeldByLoss && !_pairs.AreFutile;
+
     private long SentBytes => _departures.SentBytes;
 
     // The pace can go below the least window's, for a crowd so large that it has no room even for that.
@@ -88,7 +90,7 @@ internal sealed class CongestionController
     /// urgent one might have to wait behind.
     /// </summary>
     public bool IsPaced(Instant now, bool isUrgent) => _pairs.IsOpen(now)
-        || _departures.IsReady(now, mayLead: !IsHeldByLoss && (isUrgent || now - _urgentAt >= UrgentFor));
+        || _departures.IsReady(now, mayLead: MayBunch && (isUrgent || now - _urgentAt >= UrgentFor));
 
     /// <summary>The sender has nothing more for this path, so what comes next is a new burst.</summary>
     public void OnRanDry() => _departures.OnRanDry();
@@ -120,7 +122,7 @@ internal sealed class CongestionController
         var linkRate = BestRate;
         _departures.Board(now, bytes, linkRate, _queue.Span);
         var pace = _departures.IsBurst ? BurstPace(linkRate, inFlight) : SteadyPace(linkRate);
-        _departures.OnSent(now, bytes, pace, linkRate, _queue.Span);
+        _departures.OnSent(now, bytes, pace, linkRate, _queue.Span, MayBunch);
         return new SendMark(now, SentBytes, _departures.Train, (float)Window, inFlight + bytes, HasClosedPair);
     }
 
@@ -146,7 +148,7 @@ internal sealed class CongestionController
         }
 
         var isAnswered = _ceiling.Predates(mark);
-        _ceiling.OnFate(now, packet, inFlight, _departures.IsBurst);
+        _ceiling.OnFate(now, packet, inFlight, _departures.IsBurst, _pairs.AreFutile);
         return !isAnswered;
     }
 

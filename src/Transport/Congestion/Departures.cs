@@ -63,9 +63,9 @@ internal sealed class Departures
         LongestBurst = Math.Max(LongestBurst, BurstBytes);
     }
 
-    public void OnSent(Instant now, int bytes, DataRate pace, DataRate linkRate, TimeSpan roundTrip)
+    public void OnSent(Instant now, int bytes, DataRate pace, DataRate linkRate, TimeSpan roundTrip, bool mayBunch)
     {
-        _pacer.OnSent(now, bytes, pace);
+        _pacer.OnSent(now, bytes, pace, mayBunch);
         _lead = pace.TimeFor(MostAhead).AtMost(roundTrip / LeadsInRoundTrip);
         _sparePacer.Restart(now, linkRate.TimeFor(Windows.Packet));
         _sparePacer.OnSent(now, bytes, linkRate * (CrowdedShare + (ShareRegained * ((now - _crowdedAt) / roundTrip))));

@@ -44,7 +44,8 @@ internal sealed class LossCeiling(QueueGauge queue)
     /// <param name="packet">The packet and its fate.</param>
     /// <param name="inFlight">The bytes in flight now.</param>
     /// <param name="isBurst">Whether the sender has had pauses, and room to spare.</param>
-    public void OnFate(Instant now, in PacketFate packet, long inFlight, bool isBurst)
+    /// <param name="arePairsFutile">Whether the second of a pair is lost whatever the load.</param>
+    public void OnFate(Instant now, in PacketFate packet, long inFlight, bool isBurst, bool arePairsFutile)
     {
         var mark = packet.Mark;
         if (Predates(mark))
@@ -56,7 +57,10 @@ internal sealed class LossCeiling(QueueGauge queue)
         }
 
         _belief.WatchForFall(packet.Tally, mark.Window);
-        if (_judge.Add(packet, queue.IsLong, _belief, out var isFlood))
+
+        // A radio loses less between two packets that left together than in a pause, so like is compared with like.
+        var counts = arePairsFutile ? !mark.IsSecond : packet.LeftWithLast || (queue.IsLong && _belief.SuspectsQueue);
+        if (_judge.Add(packet, counts, _belief.MostRate(queue.IsLong), out var isFlood))
         {
             // A sender with pauses is cut from what it could have used, so that one verdict does not yet slow it.
             var used = Math.Min(mark.Window, isBurst ? 2 * mark.InFlight : Math.Max(inFlight, mark.InFlight));

@@ -20,18 +20,15 @@ internal struct LossJudge
 
     /// <summary>Takes each packet's fate, in sending order, and returns whether there is congestion.</summary>
     /// <param name="packet">The packet.</param>
-    /// <param name="isQueued">Whether it met a queue.</param>
-    /// <param name="belief">What is believed to be random.</param>
+    /// <param name="counts">Whether its fate can be compared with the random rate.</param>
+    /// <param name="rate">The most that the random rate may be.</param>
     /// <param name="isFlood">Whether the congestion loses most packets.</param>
-    public bool Add(in PacketFate packet, bool isQueued, LossBelief belief, out bool isFlood)
+    public bool Add(in PacketFate packet, bool counts, double rate, out bool isFlood)
     {
         var (window, fate) = (packet.Mark.Window, packet.Tally);
-
-        // A radio loses less between two packets that left together than in a pause, so like is compared with like.
-        var counts = packet.LeftWithLast || (isQueued && belief.SuspectsQueue);
         if (counts && fate.Runs + _slight + _gross > 0)
         {
-            var (rate, more) = (belief.MostRate(isQueued), Math.Max(Slight.More, LeastExcess / window));
+            var more = Math.Max(Slight.More, LeastExcess / window);
             _slight = Math.Max(0, _slight + fate.Evidence(rate, Slight.Factor, more));
             _gross = Math.Max(0, _gross + fate.Evidence(rate, Gross.Factor, Gross.More));
         }

@@ -31,9 +31,14 @@ internal struct Pacer()
         return !_isAwaited;
     }
 
-    public void OnSent(Instant now, int bytes, DataRate rate)
+    /// <param name="now">The time.</param>
+    /// <param name="bytes">The packet's size.</param>
+    /// <param name="rate">The pace.</param>
+    /// <param name="mayBunch">If not, it catches up only its usual lateness, and not a wait for the window.</param>
+    public void OnSent(Instant now, int bytes, DataRate rate, bool mayBunch = true)
     {
-        var catchUp = new TimeSpan(2 * _usualLateness.Ticks).AtLeast(LeastCatchUp).AtMost(MostCatchUp);
+        var catchUp = new TimeSpan(2 * _usualLateness.Ticks)
+            .AtLeast(mayBunch ? LeastCatchUp : MaxBatchSpan).AtMost(MostCatchUp);
         FreeAt = Instant.Max(FreeAt, now - catchUp) + rate.TimeFor(bytes);
     }
 

@@ -10,12 +10,18 @@ internal struct Pairs()
     // The second of a pair is a send of its own for the kernel, so a fast link has no more than this in a round trip.
     private const int MostInRoundTrip = 64;
 
-    // A buffer of one packet drops every second of a pair. Such losses in a row make pairs rarer, up to this factor.
-    private const int MostRarity = 64;
+    // A buffer of one packet drops every second of a pair, whatever the load. After so many such losses in a row, pairs
+    // grow rarer for as long as that goes on, down to one in so many round trips.
+    private const int LossesOfFutility = 6;
+    private const int MostRoundTripsApart = 64;
 
     private (Instant At, int Bytes) _first = (Instant.LongAgo, 0);
     private Instant _nextAt = Instant.LongAgo;
     private int _secondsLost;
+    private Instant _futileSince = Instant.Never;
+
+    /// <summary>Whether the link seems to have no room for two packets at once.</summary>
+    public readonly bool AreFutile => _futileSince != Instant.Never;
 
     /// <summary>Whether a packet has just left that another may follow, whatever the pace.</summary>
     public readonly bool IsOpen(Instant now) => now == _first.At;
@@ -27,7 +33,8 @@ internal struct Pairs()
         var isSecond = IsOpen(now) && 10 * bytes >= 9 * _first.Bytes;
         if (IsOpen(now))
         {
-            _nextAt = now + (roundTrip / MostInRoundTrip * Math.Clamp(_secondsLost * _secondsLost / 8, 1, MostRarity));
+            var rarity = AreFutile ? (now - _futileSince) / 2 : TimeSpan.Zero;
+            _nextAt = now + rarity.AtLeast(roundTrip / MostInRoundTrip).AtMost(roundTrip * MostRoundTripsApart);
         }
 
         _first = (now >= _nextAt ? now : Instant.LongAgo, bytes);
@@ -42,7 +49,8 @@ internal struct Pairs()
             return null;
         }
 
-        _secondsLost = packet.Run == 0 ? 0 : Math.Min(_secondsLost + (packet.Run == 1 ? 1 : 0), MostRarity);
+        _secondsLost = packet.Run == 0 ? 0 : Math.Min(_secondsLost + (packet.Run == 1 ? 1 : 0), LossesOfFutility);
+        _futileSince = _secondsLost < LossesOfFutility ? Instant.Never : Instant.Min(_futileSince, packet.Mark.SentAt);
         return first.Run == 0 ? new PairFate(new LossTally(Trials: 1), LostSecondAlone: packet.Run > 0)
             : packet.Run == 0 ? new PairFate(new LossTally(Trials: 0, Runs: 1, Lost: first.Run), LostSecondAlone: false)
             : null;
