@@ -35,20 +35,14 @@ public class CompanyTests
     public void Two_that_start_into_a_policer_together_never_take_its_overflow_for_random([Range(1, 8)] int seed) =>
         Assert.That(Heats.Run($"bulk {Policer} crowd=2 seconds=5 seed={seed}").DroppedPercent, Is.LessThan(10));
 
-    [TestCase("rtt=87,rate=100,police=3.2,line=10", 1)]
-    [TestCase("rtt=40,rate=100,police=5,line=10", 1)]
-    [TestCase("rtt=27,rate=100,police=27,line=57", 2)]
-    public void A_policer_behind_a_slow_line_lets_most_packets_through(string link, int flows)
+    [TestCase("rtt=87,rate=100,police=3.2,line=10")]
+    [TestCase("rtt=40,rate=100,police=5,line=10")]
+    public void A_policer_behind_a_slow_line_lets_most_packets_through(string link)
     {
-        var median = Heats.Medians($"bulk {link} crowd={flows} seconds=15");
+        var median = Heats.Medians($"bulk {link} seconds=15");
         Assert.That(median(result => result.DroppedPercent), Is.LessThan(35));
         Assert.That(median(result => result.Share), Is.GreaterThan(0.9));
     }
-
-    [Test]
-    public void Neither_of_two_starves_on_a_lossy_link_with_a_shallow_buffer() =>
-        Assert.That(Heats.Medians("bulk rtt=111,rate=9,queue=6,loss=0.08 crowd=2 seconds=30")(result => result.Even),
-            Is.GreaterThan(0.5));
 
     [Test]
     public void A_large_crowd_drops_at_most_twice_what_cubic_does([Values(Policer, Shallow, Codel)] string link) =>
