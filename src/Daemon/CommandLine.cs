@@ -36,7 +36,7 @@ internal static class CommandLine
                 ProcessTerminationTimeout = null,
             });
         }
-        catch (Exception e) when (e is CommandException or IOException)
+        catch (Exception e) when (e is CommandException or IOException or PlatformNotSupportedException)
         {
             await Impatient.TryAsync(() => error.WriteLine($"error: {Printable.Line(e.Message)}"));
             return Failure;

@@ -250,6 +250,7 @@ public sealed class ForesendConnection : IAsyncDisposable
         Arguments.CheckServer(remoteEndPoint);
         options = Arguments.Check(options);
         cancellationToken.ThrowIfCancellationRequested();
+        AesGcmKey.RequireSupport();
         TransportMetrics.Publish();
         var paths = await new ClientConnector(remoteEndPoint, options, ConnectionBridge.Factory(options))
             .ConnectAsync(server.Key, cancellationToken).ConfigureAwait(false);

@@ -133,6 +133,7 @@ public sealed class ForesendListener : IAsyncDisposable
         ArgumentNullException.ThrowIfNull(endPoint);
         options = Arguments.Check(options);
         cancellationToken.ThrowIfCancellationRequested();
+        AesGcmKey.RequireSupport();
         TransportMetrics.Publish();
         try
         {

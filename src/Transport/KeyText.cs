@@ -1,5 +1,5 @@
 using System.Buffers.Text;
-using System.Security.Cryptography;
+using Foresend.Transport.Security;
 
 namespace Foresend.Transport;
 
@@ -19,7 +19,7 @@ internal static class KeyText
     /// </summary>
     public static void FillSecret(Span<byte> secret)
     {
-        RandomNumberGenerator.Fill(secret);
+        Sodium.FillRandom(secret);
         secret[^1] |= 0x80;
     }
 

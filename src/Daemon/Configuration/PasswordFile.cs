@@ -1,5 +1,6 @@
-using System.Security.Cryptography;
 using System.Text;
+using Foresend.Transport;
+using NSec.Cryptography;
 
 namespace Foresend.Daemon.Configuration;
 
@@ -10,8 +11,9 @@ internal sealed class PasswordFile
     private const int MaxLength = 255;
 
     // Logins are looked up by their digests under a secret of this process. So the time that a check takes says
-    // nothing about a password, its length, or whether the user exists.
-    private static readonly byte[] Secret = RandomNumberGenerator.GetBytes(32);
+    // nothing about a password, its length, or whether the user exists. The base library would need OpenSSL.
+    private static readonly Key Secret = Key.Import(MacAlgorithm.HmacSha256,
+        Convert.FromBase64String(ForesendKey.Generate().ToBase64String()), KeyBlobFormat.RawSymmetricKey);
 
     private readonly HashSet<Login> _logins = [];
     private int? _firstDecomposedLine;
@@ -66,7 +68,7 @@ internal sealed class PasswordFile
 
     /// <summary>What stands for a user, a colon and a password, and reveals neither.</summary>
     public static Login LoginOf(ReadOnlySpan<byte> userAndPassword) =>
-        new(BitConverter.ToUInt128(HMACSHA256.HashData(Secret, userAndPassword)));
+        new(BitConverter.ToUInt128(MacAlgorithm.HmacSha256.Mac(Secret, userAndPassword)));
 
     public bool Admits(Login login) => _logins.Contains(login);
 

@@ -14,6 +14,16 @@ internal abstract class AesGcmKey : IDisposable
 
     private const int NonceSize = 12;
 
+    /// <summary>Lets a machine that has neither kind fail at the start, and not in every handshake.</summary>
+    public static void RequireSupport()
+    {
+        if (!Sodium.HasAesGcm && !AesGcm.IsSupported)
+        {
+            throw new PlatformNotSupportedException("On this CPU, AES-GCM needs OpenSSL's libssl, which was not found. "
+                + "Install the package libssl3 (Debian, Ubuntu, Alpine) or openssl-libs (Fedora).");
+        }
+    }
+
     public static AesGcmKey Create(ReadOnlySpan<byte> key) =>
         Sodium.HasAesGcm ? new SodiumKey(key) : CreatePortable(key);
 

@@ -158,6 +158,12 @@ internal sealed class TunnelKeeper(ClientSettings settings, TunnelContext contex
                 context.Log.CannotConnect(e.Message.TrimEnd('.'));
             }
         }
+        catch (PlatformNotSupportedException e)
+        {
+            // No later attempt could do better.
+            Stop();
+            context.Failure.TrySetException(e);
+        }
         catch (Exception e) when (!Refusals.IsOrdinary(e))
         {
             // A client that stopped trying would look alive for ever, and carry nothing.
