@@ -39,9 +39,7 @@ internal struct Sounding()
         _dipAt = IsDip(queue, target) ? now : Instant.Min(_dipAt, now);
         _nearTargetAt = queue < 1.5 * target ? now : Instant.Min(_nearTargetAt, now);
         var period = (16 * span).AtMost(3.Seconds()).AtLeast(6 * span).AtLeast(1.Seconds());
-        var bar = TimeSpan.FromSeconds(Math.Pow(2, Math.Ceiling(Math.Log2(PeriodsInBar * period.TotalSeconds))));
-        var lastBeat = new Instant(now.Ticks / bar.Ticks * bar.Ticks);
-        return (hasRival ? EndedAt < lastBeat : now - _dipAt > period)
+        return (hasRival ? EndedAt < LastBeat(now, period) : now - _dipAt > period)
             || now - _nearTargetAt > RoundTripsOfPatience * (span + queue);
     }
 
@@ -58,5 +56,11 @@ internal struct Sounding()
 
         (Limit, EndedAt, _dipAt, _nearTargetAt) = (double.PositiveInfinity, now, Instant.Never, Instant.Never);
         return true;
+    }
+
+    private static Instant LastBeat(Instant now, TimeSpan period)
+    {
+        var bar = TimeSpan.FromSeconds(Math.Pow(2, Math.Ceiling(Math.Log2(PeriodsInBar * period.TotalSeconds))));
+        return new Instant(now.Ticks / bar.Ticks * bar.Ticks);
     }
 }
