@@ -12,7 +12,10 @@ import unittest
 from tunnel_case import ROOT
 
 # A release adds its commit here, and its key and configuration files to tests/Daemon.Tests/Fixtures/NAME.
-COMMITS = {"0.1": "031c65ab6f3d91caee00fa02f0004b83763c0769"}
+COMMITS = {
+    "0.1": "031c65ab6f3d91caee00fa02f0004b83763c0769",
+    "0.2": "75d05957040b72dae1d649cc224352c77ca25e51",
+}
 
 
 def git(release, *arguments):

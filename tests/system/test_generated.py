@@ -113,7 +113,7 @@ class Schema(GeneratedCase):
 
     def test_the_kept_files_and_the_manuals_examples_are_valid(self):
         kept = sorted(ROOT.glob("tests/Daemon.Tests/Fixtures/**/*.json"))
-        texts = {file.name: file.read_text(encoding="utf-8-sig") for file in kept}
+        texts = {f"{file.parent.name}-{file.name}": file.read_text(encoding="utf-8-sig") for file in kept}
         for page in set(ROOT.glob("docs/*.md")) - {ROOT / "docs" / "simulate.md"}:
             examples = re.findall(r"(?ms)^```jsonc?\n(.*?)^```", page.read_text(encoding="utf-8"))
 
