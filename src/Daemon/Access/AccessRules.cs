@@ -9,12 +9,21 @@ internal delegate Task<IPAddress[]> Resolve(string name);
 /// <summary>What a server lets a client dial and listen on.</summary>
 internal sealed record AccessRules(IReadOnlyList<HostRule> Allow, IReadOnlyList<ReverseRule> AllowReverse)
 {
+    private readonly bool _deniesSelf;
+
     public IReadOnlyList<ReverseRule> AllowReverseUdp { get; init; } = [];
 
     /// <summary>These win over <see cref="Allow"/>. None is a <see cref="HostRule.Name"/>.</summary>
-    public IReadOnlyList<HostRule> Deny { get; init; } = [];
+    public IReadOnlyList<HostRule> Deny
+    {
+        get;
+        init => (field, _deniesSelf) = (value, value.Any(rule => rule is HostRule.Self));
+    } = [];
 
-    public bool DeniesSelf => Deny.Any(rule => rule is HostRule.Self);
+    /// <summary>For a client, the rules of all. What they deny is denied too, without a copy for each client.</summary>
+    public AccessRules? Shared { get; init; }
+
+    public bool DeniesSelf => _deniesSelf || Shared is { DeniesSelf: true };
 
     public bool AllowsNothing => Allow.Count + AllowReverse.Count + AllowReverseUdp.Count == 0;
 
@@ -97,7 +106,10 @@ internal sealed record AccessRules(IReadOnlyList<HostRule> Allow, IReadOnlyList<
         return false;
     }
 
-    private bool Denies(IPAddress address, int? port, Predicate<IPAddress> isOwn) => Deny.Count > 0
+    private bool Denies(IPAddress address, int? port, Predicate<IPAddress> isOwn) =>
+        DeniesByOwnList(address, port, isOwn) || (Shared?.Denies(address, port, isOwn) ?? false);
+
+    private bool DeniesByOwnList(IPAddress address, int? port, Predicate<IPAddress> isOwn) => Deny.Count > 0
         && (Matches(Deny, address, port, isOwn)
             || (AddressAliases.Behind(address) is { } other && Matches(Deny, other, port, isOwn)));
 }

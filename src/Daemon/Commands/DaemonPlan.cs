@@ -15,6 +15,9 @@ internal sealed record DaemonPlan(
     // Many rules share lines, so that the log's throttle drops none of them.
     private const int MaxRuleLines = LogThrottle.Burst / 4;
 
+    // A list's first rules show how its writer is understood. All of a long one would be megabytes at each reload.
+    private const int MaxRulesShown = 1000;
+
     public AccessRules Rules { get; init; } = new([], []);
 
     public IReadOnlyList<ClientEntry> Clients { get; init; } = [];
@@ -48,16 +51,25 @@ internal sealed record DaemonPlan(
 
     private static string Describe(ClientEntry client) => string.Join("; ", (string[])
     [
-        $"may reach {(client.Rules.Allow.Count > 0 ? string.Join(", ", client.Rules.Allow) : "nothing")}",
-        .. Listed("but not", client.Rules.Deny),
+        $"may reach {(client.Rules.Allow.Count > 0 ? string.Join(", ", Shown(client.Rules.Allow)) : "nothing")}",
+        .. Listed("but not", [.. client.Rules.Deny, .. client.Rules.Shared?.Deny ?? []]),
         .. Listed("may listen on TCP", client.Rules.AllowReverse),
         .. Listed("may listen on UDP", client.Rules.AllowReverseUdp),
         .. client.BitsPerSecond is { } bits ? [$"at up to {bits / 1e6} Mbit/s"] : Array.Empty<string>(),
     ]);
 
     private static string[] Listed<T>(string words, IReadOnlyList<T> rules) =>
-        rules.Count > 0 ? [$"{words} {string.Join(", ", rules)}"] : [];
+        rules.Count > 0 ? [$"{words} {string.Join(", ", Shown(rules))}"] : [];
 
-    private static List<string> InLines<T>(IReadOnlyList<T> rules) =>
-        [.. rules.Chunk(1 + (rules.Count / MaxRuleLines)).Select(some => string.Join("; ", some))];
+    private static List<string> InLines<T>(IReadOnlyList<T> rules)
+    {
+        var shown = Shown(rules);
+        return [.. shown.Chunk(1 + (shown.Count / MaxRuleLines)).Select(some => string.Join("; ", some))];
+    }
+
+    private static List<string> Shown<T>(IReadOnlyList<T> rules) =>
+    [
+        .. rules.Take(MaxRulesShown).Select(rule => $"{rule}"),
+        .. rules.Count > MaxRulesShown ? [$"and {rules.Count - MaxRulesShown} more"] : Array.Empty<string>(),
+    ];
 }

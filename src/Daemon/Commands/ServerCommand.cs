@@ -6,6 +6,8 @@ namespace Foresend.Daemon.Commands;
 /// <summary>foresend server.</summary>
 internal sealed class ServerCommand() : DaemonCommand(Settings.Server, "Accept clients, and dial targets for them.")
 {
+    private ServerSettings? _latest;
+
     public override string Examples => """
         foresend server --listen 0.0.0.0:4500 --key-file key --allow 127.0.0.1:22
         foresend server --key-file laptop --key-file phone --allow public --allow 10.0.0.0/8:443
@@ -18,7 +20,7 @@ internal sealed class ServerCommand() : DaemonCommand(Settings.Server, "Accept c
 
     public override DaemonPlan Plan(SettingValues values)
     {
-        var settings = ServerSettings.From(values);
+        var settings = _latest = ServerSettings.From(values, _latest);
         return new DaemonPlan(settings.Shared, values.Warnings, context => new TunnelServer(settings, context))
         {
             Rules = settings.Rules,

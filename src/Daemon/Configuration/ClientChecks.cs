@@ -8,13 +8,8 @@ internal static class ClientChecks
     /// <exception cref="CommandException">It does not hold.</exception>
     public static void Run(ServerSettings settings, SettingValues values)
     {
-        if (settings.SharedKeys.Count() is > ForesendListener.MaxKeys and var count)
-        {
-            throw new CommandException($"a server takes at most {ForesendListener.MaxKeys} keys in key files, not "
-                + $"{count}. Give clients a \"public-key\" instead: those have no such limit.");
-        }
-
-        var nameByKey = NameByKey(settings.Clients);
+        CheckKeyCount(settings.SharedKeys.Count());
+        var nameByKey = NameByKey(settings);
         CheckIdentity(settings, nameByKey, values);
         WarnOfSecrets(settings.Entries, values);
 
@@ -30,6 +25,15 @@ internal static class ClientChecks
         }
     }
 
+    public static void CheckKeyCount(int sharedKeys)
+    {
+        if (sharedKeys > ForesendListener.MaxKeys)
+        {
+            throw new CommandException($"a server takes at most {ForesendListener.MaxKeys} keys in key files, not "
+                + $"{sharedKeys}. Give clients a \"public-key\" instead: those have no such limit.");
+        }
+    }
+
     private static void WarnOfSecrets(IEnumerable<ClientEntry> clients, SettingValues values)
     {
         var odd = clients.Where(client => client.Key is ForesendPublicKey key && KeySyntax.LooksSecret(key)).ToList();
@@ -40,11 +44,11 @@ internal static class ClientChecks
         }
     }
 
-    private static Dictionary<object, string> NameByKey(IEnumerable<ClientEntry> clients)
+    private static Dictionary<object, string> NameByKey(ServerSettings settings)
     {
-        Dictionary<object, string> nameByKey = [];
-        HashSet<string> names = [];
-        foreach (var client in clients)
+        Dictionary<object, string> nameByKey = new(settings.ClientCount);
+        HashSet<string> names = new(settings.ClientCount);
+        foreach (var client in settings.Clients)
         {
             if (!names.Add(client.Name))
             {

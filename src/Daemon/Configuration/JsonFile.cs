@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.Json;
 using Foresend.Daemon.Wire;
 
@@ -8,7 +9,7 @@ internal static class JsonFile
 {
     public const int MaxDepth = 8;
 
-    private static readonly JsonDocumentOptions Lenient = new()
+    public static readonly JsonReaderOptions Lenient = new()
     {
         AllowTrailingCommas = true,
         CommentHandling = JsonCommentHandling.Skip,
@@ -16,28 +17,31 @@ internal static class JsonFile
     };
 
     /// <summary>A <see cref="FormatException"/> from <paramref name="read"/> gains the path.</summary>
-    public static T Parse<T>(string json, string path, Func<JsonElement, T> read)
+    public static T Parse<T>(ReadOnlyMemory<byte> utf8, string path, Func<JsonSlice, T> read)
     {
-        if (string.IsNullOrWhiteSpace(json))
+        if (utf8.Span.Trim(" \t\r\n"u8).IsEmpty)
         {
             throw new CommandException($"{path} is empty.");
         }
 
         try
         {
-            using var document = Decoding(path, () => JsonDocument.Parse(json, Lenient));
-            return Decoding(path, () => read(document.RootElement));
+            return Decoding(path, () => read(JsonSlice.Parse(utf8)));
         }
         catch (JsonException e)
         {
             // The parser's own message can quote the file, which may be a key given by mistake.
-            throw new CommandException($"{path} is not valid JSON at {JsonMistake.Describe(json, e)}.");
+            throw new CommandException($"{path} is not valid JSON at {JsonMistake.Describe(utf8.Span, e)}.");
         }
         catch (FormatException e)
         {
             throw new CommandException($"{path}: {e.Message}.", e);
         }
     }
+
+    /// <summary>The same for a small file, whose values are looked up in any order.</summary>
+    public static T Parse<T>(string json, string path, Func<JsonElement, T> read) =>
+        Parse(Encoding.UTF8.GetBytes(json), path, root => read(root.ToElement()));
 
     /// <summary>A string is decoded only when it is read, so that is when a bad one shows.</summary>
     public static T Decoding<T>(string path, Func<T> read)

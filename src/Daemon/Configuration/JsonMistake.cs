@@ -8,23 +8,24 @@ namespace Foresend.Daemon.Configuration;
 internal static partial class JsonMistake
 {
     private const string CurlyQuotes = "\u201C\u201D\u201E\u00AB\u00BB";
+    private const int MaxCharacterLength = 4;
 
     /// <summary>Such as "line 3, column 5: a comma is missing before this".</summary>
-    public static string Describe(string json, JsonException error)
+    public static string Describe(ReadOnlySpan<byte> bytes, JsonException error)
     {
-        byte[] bytes = Encoding.UTF8.GetBytes(json);
         int lineStart = 0;
         for (long line = 0; line < error.LineNumber; line++)
         {
-            lineStart += bytes.AsSpan(lineStart).IndexOf((byte)'\n') + 1;
+            lineStart += bytes[lineStart..].IndexOf((byte)'\n') + 1;
         }
 
         int offset = (int)Math.Min(bytes.Length, lineStart + (error.BytePositionInLine ?? 0));
         var (last, end, depth) = LastGoodToken(bytes);
-        string lineSoFar = Encoding.UTF8.GetString(bytes.AsSpan(lineStart..offset));
-        string sinceToken = Encoding.UTF8.GetString(bytes.AsSpan(Math.Min(end, offset)..offset));
+        string lineSoFar = Encoding.UTF8.GetString(bytes[lineStart..offset]);
+        string sinceToken = Encoding.UTF8.GetString(bytes[Math.Min(end, offset)..offset]);
         string begun = StringOrComment().Replace(sinceToken, "$1").Trim();
-        char? next = Encoding.UTF8.GetString(bytes.AsSpan(offset)) is [var first, ..] ? first : null;
+        var ahead = bytes[offset..Math.Min(bytes.Length, offset + MaxCharacterLength)];
+        char? next = Encoding.UTF8.GetString(ahead) is [var first, ..] ? first : null;
         string cause = (lineSoFar + next).AsSpan().ContainsAny(CurlyQuotes) || next is '\u2018' or '\u2019'
             ? "the line has curly quotes; write straight ones (\")"
             : OpenString().IsMatch(begun) ? CauseInString(next) : Cause(last, depth, begun, next);
@@ -69,14 +70,9 @@ internal static partial class JsonMistake
         };
     }
 
-    private static (JsonTokenType Type, int End, int Depth) LastGoodToken(byte[] bytes)
+    private static (JsonTokenType Type, int End, int Depth) LastGoodToken(ReadOnlySpan<byte> bytes)
     {
-        var reader = new Utf8JsonReader(bytes, new JsonReaderOptions
-        {
-            AllowTrailingCommas = true,
-            CommentHandling = JsonCommentHandling.Skip,
-            MaxDepth = JsonFile.MaxDepth,
-        });
+        var reader = new Utf8JsonReader(bytes, JsonFile.Lenient);
         (JsonTokenType Type, int End, int Depth) last = default;
         try
         {

@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.Json;
 
 namespace Foresend.Daemon.Configuration;
@@ -9,21 +10,30 @@ internal static class JsonSettings
     public const int MaxSize = 64 << 20;
 
     public static List<SettingValue> Read(string path, Role role) =>
-        Parse(TextFile.Read(path, "configuration file", MaxSize), path, role);
+        HeapGuard.Run(() => Parse(TextFile.ReadUtf8(path, "configuration file", MaxSize), path, role));
 
     public static List<SettingValue> Parse(string json, string path, Role role) =>
-        JsonFile.Parse(json, path, root => root.ValueKind == JsonValueKind.Object
+        Parse(Encoding.UTF8.GetBytes(json), path, role);
+
+    private static List<SettingValue> Parse(ReadOnlyMemory<byte> utf8, string path, Role role) =>
+        JsonFile.Parse(utf8, path, root => root.Kind == JsonTokenType.StartObject
             ? ReadProperties(root, new Place(path, $"in {path}", role)).Values
             : throw new CommandException($"{path} must hold one JSON object."));
 
-    private static (List<SettingValue> Values, List<Setting> Mentioned) ReadProperties(JsonElement owner, Place place)
+    private static (List<SettingValue> Values, List<Setting> Mentioned) ReadProperties(JsonSlice owner, Place place)
     {
         List<SettingValue> values = [];
         List<Setting> seen = [], mentioned = [];
-        foreach (var property in JsonFile.PropertiesOf(owner))
+        foreach (var (written, value) in owner.Members())
         {
-            string origin = $"\"{property.Name}\" {place.Where}";
-            var setting = Find(property.Name, origin, place.Role);
+            string name = written.GetString();
+            if (JsonFile.IsNote(name))
+            {
+                continue;
+            }
+
+            string origin = $"\"{name}\" {place.Where}";
+            var setting = Find(name, origin, place.Role);
             if (seen.Contains(setting))
             {
                 throw new CommandException(
@@ -31,10 +41,10 @@ internal static class JsonSettings
             }
 
             seen.Add(setting);
-            if (property.Value.ValueKind != JsonValueKind.Null)
+            if (value.Kind != JsonTokenType.Null)
             {
                 mentioned.Add(setting);
-                Read(property.Value, setting, origin, place, values);
+                Read(value, setting, origin, place, values);
             }
         }
 
@@ -53,12 +63,13 @@ internal static class JsonSettings
         _ => throw new CommandException($"{origin} does not belong in a {role.Name}'s configuration file."),
     };
 
-    private static void Read(JsonElement value, Setting setting, string origin, Place place, List<SettingValue> into)
+    private static void Read(JsonSlice value, Setting setting, string origin, Place place, List<SettingValue> into)
     {
-        void Add(JsonElement item)
+        void Add(JsonSlice item)
         {
-            if (item.ValueKind != JsonValueKind.Null)
+            if (item.Kind != JsonTokenType.Null)
             {
+                HeapGuard.Check();
                 into.Add(new SettingValue(setting, TextOf(item, setting, origin), origin, place.Folder));
             }
         }
@@ -66,11 +77,11 @@ internal static class JsonSettings
         if (setting == Settings.Clients)
         {
             RequireObject(value, origin);
-            into.Add(new SettingValue(setting, "", origin) { Sections = ReadClients(value.Clone(), place) });
+            into.Add(new SettingValue(setting, "", origin) { Sections = ReadClients(value, place) });
         }
-        else if (value.ValueKind == JsonValueKind.Array)
+        else if (value.Kind == JsonTokenType.StartArray)
         {
-            foreach (var item in value.EnumerateArray())
+            foreach (var item in value.Items())
             {
                 Add(item);
             }
@@ -82,42 +93,43 @@ internal static class JsonSettings
     }
 
     /// <summary>Reads each as it is asked for. To keep 100,000 of them would cost the collector seconds.</summary>
-    private static IEnumerable<SettingsSection> ReadClients(JsonElement clients, Place place) => clients
-        .EnumerateObject()
-        .Select(client => JsonFile.Decoding(place.Path, () => IsClient(client) ? ReadClient(client, place) : null))
+    private static IEnumerable<SettingsSection> ReadClients(JsonSlice clients, Place place) => clients
+        .Members()
+        .Select(client => JsonFile.Decoding(place.Path, () => ReadClient(client.Name.GetString(), client.Value, place)))
         .OfType<SettingsSection>();
 
-    private static SettingsSection ReadClient(JsonProperty client, Place place)
+    private static SettingsSection? ReadClient(string name, JsonSlice entry, Place place)
     {
-        string name = client.Name, origin = $"client \"{name}\" {place.Where}";
-        RequireObject(client.Value, origin);
+        // A client may well be called "comment". One whose name starts as a comment does has been switched off.
+        if (entry.Kind == JsonTokenType.StartObject ? JsonFile.IsCommentedOut(name) : JsonFile.IsNote(name))
+        {
+            return null;
+        }
+
+        string origin = $"client \"{name}\" {place.Where}";
+        RequireObject(entry, origin);
         var (values, mentioned) =
-            ReadProperties(client.Value, place with { Where = $"of {origin}", Role = Settings.ClientEntry });
+            ReadProperties(entry, place with { Where = $"of {origin}", Role = Settings.ClientEntry });
         return new SettingsSection(name, origin, new SettingValues(values), mentioned);
     }
 
-    // A client may well be called "comment". One whose name starts as a comment does has been switched off.
-    private static bool IsClient(JsonProperty property) => property.Value.ValueKind == JsonValueKind.Object
-        ? !JsonFile.IsCommentedOut(property.Name)
-        : !JsonFile.IsNote(property.Name);
-
-    private static void RequireObject(JsonElement element, string origin)
+    private static void RequireObject(JsonSlice element, string origin)
     {
-        if (element.ValueKind != JsonValueKind.Object)
+        if (element.Kind != JsonTokenType.StartObject)
         {
             throw new CommandException($"{origin} must be an object, as in {Settings.Clients.Syntax}.");
         }
     }
 
-    private static string TextOf(JsonElement item, Setting setting, string origin) => item.ValueKind switch
+    private static string TextOf(JsonSlice item, Setting setting, string origin) => item.Kind switch
     {
-        JsonValueKind.String => item.GetString()!,
+        JsonTokenType.String => item.GetString(),
 
         // A script's 1080.0 is the port 1080.
-        JsonValueKind.Number when !setting.IsFilePath && item.GetRawText().Split('.') is [var whole, "0"] => whole,
-        JsonValueKind.Number => item.GetRawText(),
-        JsonValueKind.True when setting.IsSwitch => Setting.On,
-        JsonValueKind.False when setting.CanBeOff => Setting.Off,
+        JsonTokenType.Number when !setting.IsFilePath && item.RawText.Split('.') is [var whole, "0"] => whole,
+        JsonTokenType.Number => item.RawText,
+        JsonTokenType.True when setting.IsSwitch => Setting.On,
+        JsonTokenType.False when setting.CanBeOff => Setting.Off,
         _ => throw new CommandException(
             $"{origin} must be a string or a number, written as for the flag: {setting.Syntax}."),
     };

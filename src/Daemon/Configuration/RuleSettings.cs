@@ -29,7 +29,8 @@ internal static class RuleSettings
         return new AccessRules(Owner(Settings.Allow).Allow, Owner(Settings.AllowReverse).AllowReverse)
         {
             AllowReverseUdp = Owner(Settings.AllowReverseUdp).AllowReverseUdp,
-            Deny = own.Deny.Count == 0 ? shared.Deny : [.. shared.Deny, .. own.Deny],
+            Deny = own.Deny,
+            Shared = shared,
         };
     }
 }

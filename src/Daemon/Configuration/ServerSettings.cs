@@ -22,6 +22,8 @@ internal sealed record ServerSettings(IPEndPoint Listen, IReadOnlyList<KeyFile> 
     public IEnumerable<ClientEntry> Clients =>
         Keys.Select(file => new ClientEntry(file.Name, file.Key, Rules)).Concat(Entries);
 
+    public int ClientCount => Keys.Count + Entries.Count;
+
     public IEnumerable<ForesendKey> SharedKeys => Clients.Select(client => client.Key).OfType<ForesendKey>();
 
     /// <summary>
@@ -30,21 +32,37 @@ internal sealed record ServerSettings(IPEndPoint Listen, IReadOnlyList<KeyFile> 
     /// </summary>
     public bool HasShares => Entries.Count > 0 && Keys.Count + Entries.Count > 1;
 
-    public static ServerSettings From(SettingValues values) => values.Understood(Parse);
+    /// <summary>A new table of <see cref="Clients"/>.</summary>
+    public Dictionary<object, ClientEntry> ClientsByKey()
+    {
+        Dictionary<object, ClientEntry> byKey = new(ClientCount);
+        foreach (var client in Clients)
+        {
+            byKey.Add(client.Key, client);
+        }
 
-    private static ServerSettings Parse(SettingValues values)
+        return byKey;
+    }
+
+    /// <param name="values">What to parse.</param>
+    /// <param name="before">For a reload, the settings that it replaces. The two share what has not changed.</param>
+    public static ServerSettings From(SettingValues values, ServerSettings? before = null) =>
+        values.Understood(_ => HeapGuard.Run(() => Parse(values, before)));
+
+    private static ServerSettings Parse(SettingValues values, ServerSettings? before)
     {
         var shared = SharedSettings.From(values);
         int maxConnections = values.One(
             Settings.MaxConnections, text => Quantities.Integer(text, 1, 1_000_000), shared.Transport.MaxConnections);
         var listen = values.One(
             Settings.Listen, AddressSyntax.Listen, new IPEndPoint(AddressSyntax.Wildcard, AddressSyntax.DefaultPort));
-        var rules = RuleSettings.From(values);
+        var unchanged = new Unchanged(before, RuleSettings.From(values));
+        var rules = unchanged.SharedRules;
         var settings = new ServerSettings(listen, ReadKeys(values), rules)
         {
             Shared = shared with { Transport = shared.Transport with { MaxConnections = maxConnections } },
             Identity = IdentityFile.From(values)?.Identity,
-            Entries = values.Sections(Settings.Clients, section => ClientEntry.From(section, rules)),
+            Entries = values.Sections(Settings.Clients, section => unchanged.Reuse(ClientEntry.From(section, rules))),
             Tun = TunSyntax.ReadAddresses(values),
         };
         ClientChecks.Run(settings, values);
@@ -55,6 +73,9 @@ internal sealed record ServerSettings(IPEndPoint Listen, IReadOnlyList<KeyFile> 
     private static KeyFile[] ReadKeys(SettingValues values)
     {
         var keys = values.All(Settings.KeyFile, KeyFile.Read, KeyFile.Doubt);
+
+        // Naming them apart compares each with every other.
+        ClientChecks.CheckKeyCount(keys.Count);
 
         // Withdrawing one of two copies would withdraw nothing.
         if (keys.GroupBy(file => file.Key).FirstOrDefault(copies => copies.Count() > 1)?.ToArray() is { } same)

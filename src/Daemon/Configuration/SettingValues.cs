@@ -13,6 +13,9 @@ internal delegate string? Doubt<in T>(string text, T understood);
 /// </summary>
 internal sealed class SettingValues(params IReadOnlyList<SettingValue>[] sources)
 {
+    // A fleet's file may repeat one oddity for every client.
+    private const int MaxWarnings = 1000;
+
     private readonly List<string> _warnings = [];
     private object? _understood;
 
@@ -52,7 +55,7 @@ internal sealed class SettingValues(params IReadOnlyList<SettingValue>[] sources
         .. Find(setting).SelectMany(value => value.Sections).Select(section =>
         {
             var understood = parse(section);
-            _warnings.AddRange(section.Values._warnings);
+            section.Values._warnings.ForEach(Keep);
             return understood;
         }),
     ];
@@ -71,7 +74,15 @@ internal sealed class SettingValues(params IReadOnlyList<SettingValue>[] sources
         !Find(setting).Select(value => value.Text).SequenceEqual(other.Find(setting).Select(value => value.Text));
 
     /// <summary>For what no single value shows. The sentence has no full stop.</summary>
-    public void Warn(string sentence) => _warnings.Add(Printable.Line(sentence));
+    public void Warn(string sentence) => Keep(Printable.Line(sentence));
+
+    private void Keep(string warning)
+    {
+        if (_warnings.Count <= MaxWarnings)
+        {
+            _warnings.Add(_warnings.Count < MaxWarnings ? warning : $"only the first {MaxWarnings} warnings are shown");
+        }
+    }
 
     private List<SettingValue> Find(Setting setting)
     {
@@ -92,6 +103,7 @@ internal sealed class SettingValues(params IReadOnlyList<SettingValue>[] sources
 
     private T Parse<T>(SettingValue value, Func<string, T> parse, Doubt<T>? doubt)
     {
+        HeapGuard.Check();
         string text = value.Tidied();
         try
         {

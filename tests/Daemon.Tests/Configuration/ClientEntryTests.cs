@@ -19,8 +19,9 @@ public class ClientEntryTests
             "clients": { "x": { "key-file": "a", {{own}} } }
             """)).Clients.Single().Rules;
         static string Hosts<T>(IEnumerable<T> list) => string.Join(' ', list.Select(rule => $"{rule}".Split(' ')[2]));
+        var denied = (rules.Shared?.Deny ?? []).Concat(rules.Deny);
         Assert.That(
-            $"allow {Hosts(rules.Allow)}, deny {Hosts(rules.Deny)}, listen {rules.AllowReverse.Single().Ports}",
+            $"allow {Hosts(rules.Allow)}, deny {Hosts(denied)}, listen {rules.AllowReverse.Single().Ports}",
             Is.EqualTo(combined));
     }
 
