@@ -21,8 +21,13 @@ internal sealed class DaemonHost(
         try
         {
             var context = new TunnelContext(new Serilog.Extensions.Logging.SerilogLoggerFactory(logger));
+
+            // This method lasts as long as the daemon, and must not keep what a reload replaces.
+            values = values.Only([.. command.Role.Settings.Except(command.Reloadable)]);
             var host = new DaemonHost(command, load, values, plan.CreateEnd(context), context);
-            await host.RunAsync(plan, lifetime, logger);
+            host.Publish(plan);
+            (var shared, plan) = (plan.Shared, null);
+            await host.RunAsync(shared, lifetime, logger);
         }
         finally
         {
@@ -31,7 +36,7 @@ internal sealed class DaemonHost(
         }
     }
 
-    private async Task RunAsync(DaemonPlan plan, DaemonLifetime lifetime, Serilog.ILogger logger)
+    private async Task RunAsync(SharedSettings shared, DaemonLifetime lifetime, Serilog.ILogger logger)
     {
         // The empty builder reads no appsettings.json and watches no folder: settings have one way in.
         var builder = Host.CreateEmptyApplicationBuilder(new() { ContentRootPath = AppContext.BaseDirectory });
@@ -41,9 +46,9 @@ internal sealed class DaemonHost(
             .Configure<HostOptions>(options => options.ShutdownTimeout = Timeout.InfiniteTimeSpan);
 
         // The tunnel comes last, so that it starts only if the others could, and stops while they still answer.
-        string? control = plan.Shared.ControlPath;
+        string? control = shared.ControlPath;
         services.AddSingleton<IHostedService>(_ => new StatusServer(control, command.Name, end, context));
-        if (plan.Shared.Metrics is { } address)
+        if (shared.Metrics is { } address)
         {
             services.AddSingleton<IHostedService>(_ => new MetricsServer(address, end, context));
         }
@@ -51,18 +56,17 @@ internal sealed class DaemonHost(
         services.AddSingleton<IHostedService>(_ => end);
 
         using var host = builder.Build();
-        Publish(plan);
         await host.StartAsync();
-        Announce(plan);
+        Announce(shared);
         context.Detach(Task.Run(() => ReloadOnRequestAsync(lifetime)));
         var ending = await Task.WhenAny(lifetime.ServeUntilStopAsync(context.Log), context.Failure.Task);
         await host.StopAsync(lifetime.Impatience);
         await ending;
     }
 
-    private void Announce(DaemonPlan plan)
+    private void Announce(SharedSettings shared)
     {
-        if (plan.Shared.Metrics is { } address)
+        if (shared.Metrics is { } address)
         {
             context.Log.ServingMetrics(address);
         }
@@ -87,6 +91,7 @@ internal sealed class DaemonHost(
             {
                 // The next reload may be the one that withdraws a key.
                 context.Log.InternalError(e);
+                context.Log.ReloadUnfinished();
             }
         }
     }

@@ -25,7 +25,7 @@ internal sealed class TunnelServer(ServerSettings settings, TunnelContext contex
     public async Task StartAsync(CancellationToken cancellationToken)
     {
         _packets = settings.Tun.Count > 0 ? new ServerPackets(settings.Tun, context) : null;
-        _packets?.Apply(settings.Clients);
+        _packets?.Apply(settings.ClientsByKey());
         _packets?.Start();
         try
         {
@@ -47,6 +47,8 @@ internal sealed class TunnelServer(ServerSettings settings, TunnelContext contex
             context.Log.NothingAllowed();
         }
 
+        // A reload replaces these, and then their memory must be free.
+        settings = settings with { Keys = [], Entries = [], Rules = new([], []) };
         context.Detach(AcceptAsync(_listener, new Birthplace(LocalEndPoint)));
     }
 
@@ -62,8 +64,10 @@ internal sealed class TunnelServer(ServerSettings settings, TunnelContext contex
 
     public void Reload(ServerSettings fresh)
     {
-        _packets?.Apply(fresh.Clients);
-        _clients.Replace(fresh);
+        // What may fail for lack of memory comes before any change.
+        var byKey = HeapGuard.Run(fresh.ClientsByKey);
+        _packets?.Apply(byKey);
+        _clients.Replace(fresh, byKey);
 
         // A listener is never without both kinds of key.
         if (fresh.Identity is null)

@@ -18,7 +18,7 @@ internal sealed class ClientAccount
         SetRate(entry.BitsPerSecond);
     }
 
-    /// <summary>Its settings now. Each reload brings a new instance.</summary>
+    /// <summary>Its settings now. A reload that changes them brings a new instance.</summary>
     public ClientEntry Entry => _entry;
 
     public string Name => _entry.Name;

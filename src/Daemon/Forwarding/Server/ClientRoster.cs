@@ -17,7 +17,7 @@ internal sealed class ClientRoster(ServerSettings settings, TunnelContext contex
     private readonly Dictionary<ForesendConnection, Seat> _seats = [];
     private readonly Quota _connections = new(settings.Shared.Transport.MaxConnections);
     private readonly LookupShares _lookups = new(new Quota(Resolver.MaxLookups), context.Resolve);
-    private volatile Dictionary<object, ClientEntry> _entries = settings.Clients.ToDictionary(entry => entry.Key);
+    private volatile Dictionary<object, ClientEntry> _entries = settings.ClientsByKey();
     private volatile bool _hasShares = settings.HasShares;
     private volatile bool _isClosed;
     private bool _followsAddresses;
@@ -77,9 +77,8 @@ internal sealed class ClientRoster(ServerSettings settings, TunnelContext contex
     }
 
     /// <summary>Ends the connections whose key is gone, and holds the others to their new entries.</summary>
-    public void Replace(ServerSettings fresh)
+    public void Replace(ServerSettings fresh, Dictionary<object, ClientEntry> byKey)
     {
-        var byKey = fresh.Clients.ToDictionary(entry => entry.Key);
         lock (_gate)
         {
             (_entries, _hasShares) = (byKey, fresh.HasShares);

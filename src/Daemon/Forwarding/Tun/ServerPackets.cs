@@ -31,11 +31,15 @@ internal sealed class ServerPackets(IReadOnlyList<InterfaceAddress> addresses, T
     public void Start() => _port.Start(SendToClient);
 
     /// <summary>Puts the clients' addresses and rules in force, and routes the addresses to the device.</summary>
-    /// <exception cref="CommandException">The kernel refused a route, and nothing has changed.</exception>
-    public void Apply(IEnumerable<ClientEntry> clients)
+    /// <exception cref="CommandException">Memory ran short or a route was refused. Nothing has changed.</exception>
+    public void Apply(Dictionary<object, ClientEntry> entries)
     {
-        var entries = clients.ToDictionary(entry => entry.Key);
-        var networks = entries.Values.SelectMany(entry => entry.Addresses.Select(network => (network, entry))).ToList();
+        var networks = entries.Values.SelectMany(entry => entry.Addresses.Select(network => (network, entry)));
+        var filter = HeapGuard.Run(() => new PacketFilter(new(networks.Select(each =>
+        {
+            HeapGuard.Check();
+            return (each.network, ClientOf(each.entry));
+        }))));
         _port.Route([.. networks.Select(each => each.network).Where(network => !IsOnLink(network))]);
         foreach (var (key, client) in _clients)
         {
@@ -49,7 +53,7 @@ internal sealed class ServerPackets(IReadOnlyList<InterfaceAddress> addresses, T
             }
         }
 
-        _filter = new(new(networks.Select(each => (each.network, ClientOf(each.entry)))));
+        _filter = filter;
     }
 
     /// <param name="connection">A client's.</param>
