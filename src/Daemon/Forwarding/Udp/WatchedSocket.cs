@@ -97,9 +97,15 @@ internal sealed class WatchedSocket(Socket socket) : IValueTaskSource, IDisposab
         {
             await socket.ReceiveAsync(Memory<byte>.Empty, SocketFlags.Peek);
         }
-        catch (SocketException e) when (e.SocketErrorCode is SocketError.MessageSize)
+        catch (SocketException e) when (UdpSockets.IsTransient(e))
         {
-            // This is how Windows says that a datagram waits.
+            // On Windows and macOS an error outlasts a peek, and only the reader's receive takes it. So does the one
+            // by which Windows says that a datagram waits. Linux tells an error once, so the reader gets it from here.
+            socket.Receive([0], SocketFlags.Peek, out var again);
+            if (again is SocketError.WouldBlock)
+            {
+                throw;
+            }
         }
     }
 }

@@ -48,7 +48,7 @@ internal sealed class PortableUdpSocket(Socket socket, int number, IDatagramRece
         Span<byte> buffer = stackalloc byte[Connection.MaxDatagramSize];
 
         // Asking first is cheaper than the exception that an empty socket throws.
-        for (var i = 0; i < MaxReceivesInTurn && (i == 0 || Socket.Poll(0, SelectMode.SelectRead)); i++)
+        for (var i = 0; i < MaxReceivesInTurn && (i == 0 || HasMore()); i++)
         {
             var length = Receive(buffer, out var route);
             if (length > 0)
@@ -80,6 +80,19 @@ internal sealed class PortableUdpSocket(Socket socket, int number, IDatagramRece
         catch (SocketException exception)
         {
             OnSendFailed(exception.SocketErrorCode);
+        }
+    }
+
+    private bool HasMore()
+    {
+        try
+        {
+            return Socket.Poll(0, SelectMode.SelectRead);
+        }
+        catch (SocketException)
+        {
+            // This can fail as the poller's wait can. What is left makes the socket readable in the next turn.
+            return false;
         }
     }
 

@@ -51,8 +51,18 @@ internal sealed class SelectPoller : IPoller
             _preciseAlarm?.Set(timeout);
         }
 
-        // A wait of under a millisecond would return at once and spin. The pacer credits the lateness.
-        Socket.Select(_selected, null, null, Math.Ceiling(timeout.TotalMilliseconds).Ms());
+        try
+        {
+            // A wait of under a millisecond would return at once and spin. The pacer credits the lateness.
+            Socket.Select(_selected, null, null, Math.Ceiling(timeout.TotalMilliseconds).Ms());
+        }
+        catch (SocketException failure) when (failure.SocketErrorCode
+            is SocketError.Interrupted or SocketError.WouldBlock or SocketError.NoBufferSpaceAvailable)
+        {
+            // On macOS any signal ends the wait, and a kernel may be short of memory. The loop's next turn waits again.
+            return;
+        }
+
         foreach (var socket in _selected)
         {
             if (socket == _bell)
