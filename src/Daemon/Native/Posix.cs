@@ -9,6 +9,16 @@ internal static partial class Posix
 {
     private const string Library = "libc";
 
+    // The number of Linux's fstatat, and where its struct stat has the mode. No function of libc will do: glibc has
+    // statx from 2.28 and lstat from 2.33, and musl has statx from 1.2.5.
+    private static readonly (int Call, int ModeOffset)? StatAt = RuntimeInformation.ProcessArchitecture switch
+    {
+        Architecture.X64 => (262, 24),
+        Architecture.Arm64 or Architecture.RiscV64 => (79, 16),
+        Architecture.Arm => (327, 16),
+        _ => null,
+    };
+
     /// <summary>Restores a signal's default action if it is ignored, and says whether it was.</summary>
     public static bool StopIgnoring(int signal)
     {
@@ -57,12 +67,16 @@ internal static partial class Posix
         }
     }
 
-    /// <summary>Whether a path names a socket itself, and not a link to one.</summary>
+    /// <summary>Whether a path names a socket itself, and not a link to one. False where that cannot be told.</summary>
     [SupportedOSPlatform("linux")]
     public static bool IsSocket(string path)
     {
-        const int currentFolder = -100, noFollow = 0x100, wantType = 1, typeBits = 0xF000, socket = 0xC000;
-        return StatX(currentFolder, path, noFollow, wantType, out var file) == 0 && (file.Mode & typeBits) == socket;
+        const int currentFolder = -100, noFollow = 0x100, typeBits = 0xF000, socket = 0xC000;
+
+        // Larger than any processor's struct stat.
+        Span<byte> status = stackalloc byte[256];
+        return StatAt is var (call, modeOffset) && SystemCall(call, currentFolder, path, status, noFollow) == 0
+            && (MemoryMarshal.Read<int>(status[modeOffset..]) & typeBits) == socket;
     }
 
     [LibraryImport(Library, EntryPoint = "sigaction")]
@@ -83,8 +97,8 @@ internal static partial class Posix
     [LibraryImport(Library, EntryPoint = "poll")]
     private static partial int Poll(ref PollEntry entries, nuint count, int timeout);
 
-    [LibraryImport(Library, EntryPoint = "statx", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int StatX(int folder, string path, int flags, uint mask, out FileStatus status);
+    [LibraryImport(Library, EntryPoint = "syscall", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial nint SystemCall(nint number, nint folder, string path, Span<byte> status, nint flags);
 
     [StructLayout(LayoutKind.Sequential)]
     private struct PollEntry
@@ -92,13 +106,5 @@ internal static partial class Posix
         public int Descriptor;
         public short Wanted;
         public short Found;
-    }
-
-    // struct statx, which unlike struct stat is the same on every processor.
-    [StructLayout(LayoutKind.Explicit, Size = 256)]
-    private struct FileStatus
-    {
-        [FieldOffset(28)]
-        public ushort Mode;
     }
 }
