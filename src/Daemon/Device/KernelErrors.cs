@@ -9,8 +9,8 @@ internal static class KernelErrors
     private const int NotPermitted = 1, NoSuchFile = 2, AccessDenied = 13, NoSuchDevice = 19, NotSupported = 95,
         FamilyNotSupported = 97;
 
-    private const string NeedsCapability = "--tun needs CAP_NET_ADMIN. Run as root, or grant it: "
-        + "AmbientCapabilities=CAP_NET_ADMIN under systemd, --cap-add NET_ADMIN under Docker";
+    private const string NeedsCapability = "--tun needs CAP_NET_ADMIN. Run as root, or under systemd add it to "
+        + "AmbientCapabilities and CapabilityBoundingSet. Under Docker, give --user 0 --cap-add NET_ADMIN";
 
     public static string Explain(Win32Exception error) => error.NativeErrorCode switch
     {
