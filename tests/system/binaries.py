@@ -169,10 +169,13 @@ class UnderWine(BinaryCase):
         for step in (["WINEDLLOVERRIDES=mscoree,mshtml=", WINE, "wineboot", "--init"], [WINESERVER, "--wait"]):
             subprocess.run(["unshare", "--net", *cls.wine, *step], check=True, timeout=600, stderr=subprocess.DEVNULL)
 
-    def windows(self, role, *flags, ready):
+    def end_wine_afterwards(self):
         # Wine's server makes the sockets, so each host needs its own. This ends only the one of our prefix.
         self.addCleanup(subprocess.run, [*self.wine, WINESERVER, "--wait"], timeout=600)
         self.addCleanup(subprocess.run, [*self.wine, WINESERVER, "--kill"])
+
+    def windows(self, role, *flags, ready):
+        self.end_wine_afterwards()
         self.launch(role, [*self.wine, WINE, self.program, role, "--key-file", f"Z:{self.key}", *flags], ready)
 
     def assert_a_datagram_is_answered(self):
@@ -186,6 +189,20 @@ class UnderWine(BinaryCase):
             return select.select([near], [], [], 0.2)[0] and near.recv(100) == b"answer"
 
         self.wait_until(is_answered, "an answer comes")
+
+    def test_a_new_key_is_private_and_one_that_is_not_draws_a_warning(self):
+        def run(*words):
+            return self.run_on(self.bed.server, *self.wine, WINE, self.program, *words).stderr
+
+        # Wine turns a file's ACL into its mode, and the mode of a file that it has not seen into an ACL.
+        self.end_wine_afterwards()
+        made = self.folder / "made.key"
+        run("keygen", "--out", f"Z:{made}")
+        self.assertEqual(made.stat().st_mode & 0o007, 0)
+        self.key.chmod(0o644)
+        for key, is_exposed in ((made, False), (self.key, True)):
+            said = run("server", "--key-file", f"Z:{key}", "--allow", "127.0.0.1", "--check")
+            self.assertEqual(b"other users can read" in said, is_exposed, said)
 
     def test_as_a_client(self):
         self.server()

@@ -48,15 +48,9 @@ internal sealed class KeygenCommand : Command, IHasExamples
 
     private static StreamWriter Create(string path)
     {
-        var options = new FileStreamOptions { Mode = FileMode.CreateNew, Access = FileAccess.Write };
-        if (!OperatingSystem.IsWindows())
-        {
-            options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
-        }
-
         try
         {
-            return new StreamWriter(path, options);
+            return new StreamWriter(SecretFile.Create(path));
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException)
         {

@@ -13,7 +13,7 @@ internal sealed record IdentityFile(string Path, ForesendIdentity Identity, bool
         string text = TextFile.Read(path, "identity file");
         try
         {
-            return new IdentityFile(path, Parse(text), KeyFile.IsExposed(path));
+            return new IdentityFile(path, Parse(text), SecretFile.IsExposed(path));
         }
         catch (FormatException e)
         {

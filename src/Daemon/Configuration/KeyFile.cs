@@ -6,7 +6,7 @@ namespace Foresend.Daemon.Configuration;
 /// <summary>A key, and the file by which logs and metrics name it.</summary>
 internal sealed record KeyFile(string Path, ForesendKey Key, bool OthersCanRead = false) : IClientKey
 {
-    public const string Exposure = "is a key file that other users can read; run chmod 600 on it";
+    public static string Exposure => SecretFile.Exposure("key file");
 
     public string Name { get; init; } = Printable.Line(System.IO.Path.GetFileName(Path));
 
@@ -17,7 +17,7 @@ internal sealed record KeyFile(string Path, ForesendKey Key, bool OthersCanRead 
         string text = TextFile.Read(path, "key file");
         try
         {
-            return new KeyFile(path, Parse(text), IsExposed(path));
+            return new KeyFile(path, Parse(text), SecretFile.IsExposed(path));
         }
         catch (FormatException e)
         {
@@ -44,9 +44,6 @@ internal sealed record KeyFile(string Path, ForesendKey Key, bool OthersCanRead 
     public static string? Doubt(string path, KeyFile? file) => file is { OthersCanRead: true } ? Exposure : null;
 
     public static ForesendKey Parse(string text) => KeySyntax.InFile(text, ForesendKey.Parse);
-
-    public static bool IsExposed(string path) => !OperatingSystem.IsWindows()
-        && (File.GetUnixFileMode(path) & (UnixFileMode.GroupRead | UnixFileMode.OtherRead)) != 0;
 
     public ValueTask<ForesendConnection> ConnectAsync(
         EndPoint server, ForesendOptions options, CancellationToken cancellationToken = default) =>

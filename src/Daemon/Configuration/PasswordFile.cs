@@ -31,7 +31,7 @@ internal sealed class PasswordFile
         try
         {
             var file = Parse(TextFile.Read(path, "password file"));
-            file.OthersCanRead = KeyFile.IsExposed(path);
+            file.OthersCanRead = SecretFile.IsExposed(path);
             return file;
         }
         catch (FormatException e)
@@ -60,7 +60,7 @@ internal sealed class PasswordFile
 
     public static string? Doubt(string path, PasswordFile? file) => file switch
     {
-        { OthersCanRead: true } => "is a password file that other users can read; run chmod 600 on it",
+        { OthersCanRead: true } => SecretFile.Exposure("password file"),
         { _firstDecomposedLine: { } line } => $"has a letter and its accent as two characters in line {line}. "
             + "Most programs send them as one, which will not match; save the file in Unicode's form NFC",
         _ => null,
