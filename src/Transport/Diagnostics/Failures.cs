@@ -10,6 +10,9 @@ namespace Foresend.Transport.Diagnostics;
 /// <summary>The wording of every <see cref="ForesendException"/>: one line, with the cause and any next step.</summary>
 internal static class Failures
 {
+    // ENODEV, for which .NET has no name.
+    private const SocketError NoSuchDevice = (SocketError)19;
+
     public static ForesendException Of(CloseReason reason) => reason.Kind switch
     {
         CloseKind.Local => Closed(reason.Code),
@@ -89,7 +92,14 @@ internal static class Failures
         return new(ForesendError.HandshakeTimeout, $"no answer from {name} in {Describe(timeout)}{advice}");
     }
 
-    public static string Describe(SocketError error) => Describe(new SocketException((int)error));
+    /// <summary>Why a send failed.</summary>
+    public static string Describe(SocketError error) => error switch
+    {
+        // A send looks up no host: that name is .NET's for ENXIO, which is how macOS says it.
+        NoSuchDevice or SocketError.HostNotFound => "its interface was removed",
+        SocketError.SocketError => "the system refuses to send, perhaps because its interface was removed",
+        _ => Describe(new SocketException((int)error)),
+    };
 
     /// <summary>An exception's message as the second half of a sentence.</summary>
     public static string Describe(Exception cause) =>

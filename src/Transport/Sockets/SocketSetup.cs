@@ -37,7 +37,7 @@ internal static class SocketSetup
             ForbidFragments(socket);
             EnlargeBuffers(socket, logger);
             beforeBind?.Invoke(socket);
-            socket.Bind(local);
+            BindToAddress(socket, local);
             return socket;
         }
         catch
@@ -72,6 +72,20 @@ internal static class SocketSetup
         catch (SocketException)
         {
             return false;
+        }
+    }
+
+    private static void BindToAddress(Socket socket, IPEndPoint local)
+    {
+        try
+        {
+            socket.Bind(local);
+        }
+        catch (SocketException failure)
+            when (failure.SocketErrorCode == SocketError.SocketError && local.Address.IsIPv6LinkLocal)
+        {
+            // ENODEV again: the interface that the address's zone names is gone, and so the address is too.
+            throw new SocketException((int)SocketError.AddressNotAvailable);
         }
     }
 

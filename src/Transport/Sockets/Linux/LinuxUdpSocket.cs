@@ -180,6 +180,13 @@ internal sealed unsafe class LinuxUdpSocket : UdpSocket
         return Math.Max(count, 0);
     }
 
-    // This constructor translates the last system call's error.
-    private void OnSendFailed() => OnSendFailed(new SocketException().SocketErrorCode);
+    private void OnSendFailed()
+    {
+        // This constructor translates the last system call's error. Where .NET has no name for it, the errno stands
+        // in: no name has so low a number, and an exception made from one has the system's own wording.
+        var failure = new SocketException();
+        OnSendFailed(failure.SocketErrorCode is SocketError.SocketError
+            ? (SocketError)failure.NativeErrorCode
+            : failure.SocketErrorCode);
+    }
 }
