@@ -95,6 +95,10 @@ public sealed record ForesendOptions
     internal ForesendPath[] AllPaths =>
         Paths.Any(path => path.Way == new ForesendPath() && path != path.Way) ? [.. Paths] : [new(), .. Paths];
 
+    /// <summary>Gives every option on one line, with each path.</summary>
+    public override string ToString() =>
+        new RecordText(nameof(ForesendOptions), PrintMembers).Listing(nameof(Paths), Paths);
+
     internal ILogger CreateLogger() => LoggerFactory?.CreateLogger("Foresend.Transport") ?? NullLogger.Instance;
 
     internal ConnectionSettings ToSettings() => new()

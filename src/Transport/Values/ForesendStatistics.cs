@@ -59,4 +59,8 @@ public sealed record ForesendStatistics
 
     /// <summary>The current paths.</summary>
     public IReadOnlyList<ForesendPathStatistics> Paths { get; init; } = [];
+
+    /// <summary>Gives every figure on one line, with those of each path.</summary>
+    public override string ToString() =>
+        new RecordText(nameof(ForesendStatistics), PrintMembers).Listing(nameof(Paths), Paths);
 }
