@@ -85,13 +85,13 @@ internal sealed record HttpHead(string StartLine, IReadOnlyList<(string Name, st
     private static async Task<HttpHead> ReadAsync(PrefixReader reader, bool mends)
     {
         string startLine;
-        while ((startLine = await ReadLineAsync(reader)).Length == 0)
+        while ((startLine = await ReadLineAsync(reader, "414 URI Too Long")).Length == 0)
         {
             // Some senders end a body with one line end too many.
         }
 
         var fields = new List<(string Name, string Value)>();
-        while (await ReadLineAsync(reader) is { Length: > 0 } line)
+        while (await ReadLineAsync(reader, "431 Request Header Fields Too Large") is { Length: > 0 } line)
         {
             if (mends && Blanks.Contains(line[0]) && fields is [.., var (name, value)])
             {
@@ -112,7 +112,7 @@ internal sealed record HttpHead(string StartLine, IReadOnlyList<(string Name, st
             ? (name, value.Trim(Blanks))
             : throw Bad("a header field is malformed");
 
-    private static async Task<string> ReadLineAsync(PrefixReader reader)
+    private static async Task<string> ReadLineAsync(PrefixReader reader, string statusIfTooLong)
     {
         try
         {
@@ -125,7 +125,7 @@ internal sealed record HttpHead(string StartLine, IReadOnlyList<(string Name, st
         }
         catch (PrefixTooLongException e)
         {
-            throw Bad(e.Message, "431 Request Header Fields Too Large");
+            throw Bad(e.Message, statusIfTooLong);
         }
     }
 }

@@ -24,7 +24,7 @@ internal sealed record HttpProxyRequest(Target Target, ReadOnlyMemory<byte> Firs
     public static async Task<HttpProxyRequest> ReadAsync(PrefixReader reader, LogIn? logIn = null)
     {
         var head = await HttpHead.ReadAsync(reader);
-        if (head.StartLine.Split(' ') is not [var method, var address, var version and ("HTTP/1.1" or "HTTP/1.0")]
+        if (head.StartLine.Split(' ') is not [var method, var address, var version] || !IsHttp1(version)
             || !HttpHead.IsToken(method) || address.Any(c => c is < ' ' or '\u007f'))
         {
             throw HttpHead.Bad("this is neither SOCKS5 nor HTTP/1");
@@ -35,9 +35,17 @@ internal sealed record HttpProxyRequest(Target Target, ReadOnlyMemory<byte> Firs
             CheckPassword(head, method, logIn);
         }
 
-        return method == "CONNECT"
-            ? new HttpProxyRequest(ParseAuthority(address, defaultPort: 443), reader.Rest)
-            : Plain(head, method, address, isHttp10: version == "HTTP/1.0", reader.Rest.Span);
+        try
+        {
+            // CONNECT has no default port (RFC 9110, 9.3.6).
+            return head.ValuesOf("Host").Count() > 1 ? throw HttpHead.Bad("it has more than one Host")
+                : method == "CONNECT" ? new HttpProxyRequest(ParseAuthority(address, defaultPort: null), reader.Rest)
+                : Plain(head, method, address, isHttp10: version == "HTTP/1.0", reader.Rest.Span);
+        }
+        catch (BadRequestException e)
+        {
+            throw new BadRequestException(e.Message, HttpHead.ResponseTo(method, e.Answer));
+        }
     }
 
     public byte[]? Grant => Response is null ? Established : null;
@@ -60,6 +68,9 @@ internal sealed record HttpProxyRequest(Target Target, ReadOnlyMemory<byte> Firs
             Response?.Method, HttpHead.Response(status, $"cannot reach {Target}: {refusal.Describe()}\n"));
     }
 
+    /// <summary>A later minor version counts as the latest that we know (RFC 9110, 2.5).</summary>
+    private static bool IsHttp1(string version) => version is [.. "HTTP/1.", >= '0' and <= '9'];
+
     /// <summary>The Basic scheme (RFC 7617). The field is for this hop alone, so it goes no further.</summary>
     private static void CheckPassword(HttpHead head, string method, LogIn logIn)
     {
@@ -80,11 +91,6 @@ internal sealed record HttpProxyRequest(Target Target, ReadOnlyMemory<byte> Firs
     private static HttpProxyRequest Plain(
         HttpHead head, string method, string address, bool isHttp10, ReadOnlySpan<byte> rest)
     {
-        if (head.ValuesOf("Host").Count() > 1)
-        {
-            throw HttpHead.Bad("it has more than one Host");
-        }
-
         var (authority, path) = SplitAddress(address);
         path = path.StartsWith('/') ? path : path == "" && method == "OPTIONS" ? "*" : "/" + path;
         var body = HttpBody.OfRequest(head, isHttp10);
@@ -129,11 +135,19 @@ internal sealed record HttpProxyRequest(Target Target, ReadOnlyMemory<byte> Firs
         return (authority[(authority.LastIndexOf('@') + 1)..], rest[end..]);
     }
 
-    private static Target ParseAuthority(string authority, int defaultPort)
+    private static Target ParseAuthority(string authority, int? defaultPort)
     {
         try
         {
-            return AddressSyntax.Server(authority, defaultPort);
+            // A port may be empty, and brackets are for an IPv6 address alone (RFC 3986, 3.2).
+            return AddressSyntax.Split(authority) switch
+            {
+                [var host, ..] when authority.StartsWith('[') != host.Contains(':') => throw new FormatException(),
+                [var host, { Length: > 0 } port] => AddressSyntax.Host(host, AddressSyntax.Port(port)),
+                ([_] or [_, ""]) and [var host, ..] => AddressSyntax.Host(
+                    host, defaultPort ?? throw HttpHead.Bad("CONNECT needs a port, as in example.net:443")),
+                _ => throw new FormatException(),
+            };
         }
         catch (FormatException)
         {
