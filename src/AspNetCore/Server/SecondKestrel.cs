@@ -1,5 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Net;
+using System.Reflection;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.Logging;
@@ -12,7 +13,7 @@ internal static class SecondKestrel
 {
     public static KestrelServer Create(StreamAcceptor acceptor, KestrelServerOptions model, ILoggerFactory loggers)
     {
-        var options = new KestrelServerOptions();
+        var options = new KestrelServerOptions { ApplicationServices = model.ApplicationServices };
         CopySettings(model, options);
         CopySettings(model.Limits, options.Limits);
         CopySettings(model.Limits.Http2, options.Limits.Http2);
@@ -25,11 +26,17 @@ internal static class SecondKestrel
     private static void CopySettings<[DynamicallyAccessedMembers(DynamicallyAccessedMemberTypes.PublicProperties)] T>(
         T from, T to)
     {
-        foreach (var property in typeof(T).GetProperties().Where(property => property.GetSetMethod() is not null))
+        foreach (var property in typeof(T).GetProperties().Where(IsPlainSetting))
         {
             property.SetValue(to, property.GetValue(from));
         }
     }
+
+    // An object with state must have one owner. The configuration's loader, for one, reports each change only once,
+    // so a second Kestrel that shared it would take new endpoints and certificates away from the first.
+    private static bool IsPlainSetting(PropertyInfo property) => property.GetSetMethod() is not null
+        && property.PropertyType is var type
+        && (type.IsValueType || type == typeof(MinDataRate) || type.IsSubclassOf(typeof(Delegate)));
 
     private sealed class QueueBinder : IConnectionListenerFactory
     {
