@@ -12,11 +12,15 @@ internal sealed class Gatekeeper(AccessRules rules, Resolve resolve, Func<bool> 
     private readonly ConcurrentDictionary<Grant, bool> _grants = new();
     private volatile AccessRules _rules = rules;
 
+    // Stands for the rules in an admission, which would otherwise keep old ones in memory for as long as its stream.
+    // It is written after the rules, and read before them.
+    private volatile int _version;
+
     /// <exception cref="RefusalException">No address of the target may be dialled.</exception>
     public async Task<Admission> AdmitAsync(Target target)
     {
-        var used = OpenRules();
-        return new Admission(target, await used.AdmitAsync(target, resolve), used);
+        int version = _version;
+        return new Admission(target, await OpenRules().AdmitAsync(target, resolve), version);
     }
 
     public Target Find(Target named) => named;
@@ -33,18 +37,19 @@ internal sealed class Gatekeeper(AccessRules rules, Resolve resolve, Func<bool> 
         {
             Dialled = new IPEndPoint(dialled, admission.Target.Port),
         },
-        admission.Rules);
+        admission.Version);
 
     /// <summary>As <see cref="Watch"/>, for a port to listen on.</summary>
     /// <exception cref="RefusalException">The port is not allowed.</exception>
     public IDisposable AdmitListener(Request.Listen request, Action revoke) =>
-        OpenRules() is var used && used.Allows(request)
-            ? Add(new Grant(this, now => Task.FromResult(now.Allows(request)), revoke), used)
+        _version is var version && OpenRules().Allows(request)
+            ? Add(new Grant(this, now => Task.FromResult(now.Allows(request)), revoke), version)
             : throw new RefusalException(Refusal.Denied);
 
     public Task ReplaceRulesAsync(AccessRules fresh)
     {
         _rules = fresh;
+        Interlocked.Increment(ref _version);
         return Task.WhenAll(_grants.Keys.Select(grant => grant.ReviewAsync(fresh)));
     }
 
@@ -62,20 +67,20 @@ internal sealed class Gatekeeper(AccessRules rules, Resolve resolve, Func<bool> 
 
     private AccessRules OpenRules() => isClosed() ? throw new RefusalException(Refusal.ShuttingDown) : _rules;
 
-    private Grant Add(Grant grant, AccessRules admittedBy)
+    private Grant Add(Grant grant, int admittedBy)
     {
         _grants[grant] = true;
-        if (_rules is var now && !ReferenceEquals(now, admittedBy))
+        if (_version != admittedBy)
         {
             // The rules changed during the dial.
-            _ = grant.ReviewAsync(now);
+            _ = grant.ReviewAsync(_rules);
         }
 
         return grant;
     }
 
-    /// <summary>The addresses at which a target may be dialled, and the rules that said so.</summary>
-    internal sealed record Admission(Target Target, IReadOnlyList<IPAddress> Addresses, AccessRules Rules);
+    /// <summary>The addresses at which a target may be dialled, and which rules said so.</summary>
+    internal sealed record Admission(Target Target, IReadOnlyList<IPAddress> Addresses, int Version);
 
     private sealed class Grant(Gatekeeper owner, Func<AccessRules, Task<bool>> isAllowed, Action revoke) : IDisposable
     {
