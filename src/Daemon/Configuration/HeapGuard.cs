@@ -30,7 +30,7 @@ internal static class HeapGuard
         catch (OutOfMemoryException e)
         {
             throw new CommandException($"the settings do not fit in the {Limit >> 20} MiB of memory that this process "
-                + "may use. Give it more, or shorten the file; a restart also needs less than a reload.", e);
+                + "may use. Give it more, or shorten the file.", e);
         }
         finally
         {

@@ -13,7 +13,12 @@ internal sealed class Unchanged
     public Unchanged(ServerSettings? before, AccessRules shared)
     {
         _entries = before?.ClientsByKey() ?? [];
-        SharedRules = before is null ? shared : Reuse(shared, before.Rules, inherited: new([], []));
+        SharedRules = shared;
+        if (before is { Rules: var old })
+        {
+            var (allow, deny) = (ReuseEach(shared.Allow, old.Allow), ReuseEach(shared.Deny, old.Deny));
+            SharedRules = Reuse(shared with { Allow = allow, Deny = deny }, old, inherited: new([], []));
+        }
     }
 
     public AccessRules SharedRules { get; }
@@ -26,11 +31,12 @@ internal sealed class Unchanged
             return fresh;
         }
 
+        bool hasOwnRules = !ReferenceEquals(fresh.Rules, SharedRules);
         var entry = fresh with
         {
             Name = fresh.Name == old.Name ? old.Name : fresh.Name,
             Key = old.Key,
-            Rules = ReferenceEquals(fresh.Rules, SharedRules) ? SharedRules : Reuse(fresh.Rules, old.Rules, SharedRules),
+            Rules = hasOwnRules ? Reuse(fresh.Rules, old.Rules, SharedRules) : SharedRules,
             Addresses = Reuse(fresh.Addresses, old.Addresses),
         };
         return entry == old ? old : entry;
@@ -46,6 +52,13 @@ internal sealed class Unchanged
             Deny = Reuse(fresh.Deny, old.Deny),
         };
         return rules == old ? old : rules;
+    }
+
+    // A flow of IP packets remembers the rules that admitted it, so many versions of a long list can be alive at once.
+    private static HostRule[] ReuseEach(IReadOnlyList<HostRule> fresh, IReadOnlyList<HostRule> old)
+    {
+        var known = old.ToHashSet();
+        return [.. fresh.Select(rule => known.TryGetValue(rule, out var same) ? same : rule)];
     }
 
     // An inherited list may be long, and must not be compared once for each client.

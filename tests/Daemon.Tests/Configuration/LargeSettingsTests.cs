@@ -8,7 +8,7 @@ using Microsoft.Extensions.Logging;
 
 namespace Foresend.Daemon.Tests.Configuration;
 
-/// <summary>What keeps memory in proportion to the file. tests/system/test_large_files.py tries it under a cap.</summary>
+/// <summary>What keeps memory in proportion to the file. The system tests try it under a cap.</summary>
 public class LargeSettingsTests
 {
     private const string Json = """
@@ -41,6 +41,35 @@ public class LargeSettingsTests
         var after = ServerSettings.From(fleet.Values(Json.Replace("\"plain\"", "\"//plain\"")), before);
 
         Assert.That(after.Entries, Is.EqualTo(before.Entries.Skip(1)).Using<ClientEntry>(ReferenceEquals));
+    }
+
+    [Test]
+    public async Task A_list_that_grows_keeps_its_old_rules()
+    {
+        await using var fleet = new Fleet();
+        var before = ServerSettings.From(fleet.Values(Json));
+        var after = ServerSettings.From(fleet.Values(Json.Replace("\"10.0.0.1\"", """["::1", "10.0.0.1"]""")), before);
+
+        Assert.That(after.Rules.Deny[1], Is.SameAs(before.Rules.Deny[0]));
+    }
+
+    [Test]
+    public async Task An_open_stream_does_not_keep_the_rules_that_admitted_it()
+    {
+        await using var fleet = new Fleet();
+        await fleet.StartAsync("""{ "key-file": "a" }""");
+        var admitting = Reload(fleet, """{ "key-file": "a", "allow": "TCP" }""");
+        var (near, far) = await fleet.OpenAsync(await fleet.JoinAsync("a"));
+        Reload(fleet, """{ "key-file": "a", "allow": ["TCP", "UDP"] }""");
+
+        await Eventually.TrueAsync(() =>
+        {
+            GC.Collect();
+            return !admitting.IsAlive;
+        });
+        await TunnelRig.AssertCarriesAsync(near, far);
+
+        static WeakReference Reload(Fleet fleet, string json) => new(fleet.Reload(json).Rules);
     }
 
     [TestCase("10.0.0.0/8", "11.0.0.0/8")]

@@ -61,7 +61,12 @@ internal sealed class Fleet : IAsyncDisposable
         return this;
     }
 
-    public void Reload(string json) => _server!.Reload(Values(json));
+    public ServerSettings Reload(string json)
+    {
+        var settings = ServerSettings.From(Values(json));
+        _server!.Reload(settings);
+        return settings;
+    }
 
     /// <summary>A client that forwards to both targets.</summary>
     public async Task<TunnelClient> JoinAsync(string key, Func<ClientSettings, ClientSettings>? adjust = null)
