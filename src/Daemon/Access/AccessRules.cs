@@ -111,5 +111,5 @@ internal sealed record AccessRules(IReadOnlyList<HostRule> Allow, IReadOnlyList<
 
     private bool DeniesByOwnList(IPAddress address, int? port, Predicate<IPAddress> isOwn) => Deny.Count > 0
         && (Matches(Deny, address, port, isOwn)
-            || (AddressAliases.Behind(address) is { } other && Matches(Deny, other, port, isOwn)));
+            || AddressAliases.Behind(address).Any(other => Matches(Deny, other, port, isOwn)));
 }
