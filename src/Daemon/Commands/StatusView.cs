@@ -74,5 +74,5 @@ internal static class StatusView
         $"{tun.Device}: {tun.PacketsSent} packet(s) sent, {tun.PacketsReceived} received"
         + string.Concat(tun.Dropped.Where(drop => drop.Value > 0)
             .Select(drop => $", {drop.Value} dropped ({drop.Key.Replace('_', ' ')})"))
-        + ".";
+        + (tun.Flows is { } flows ? $"; {flows} flow(s) tracked." : ".");
 }

@@ -11,7 +11,7 @@ internal enum PacketRole
     /// <summary>It never answers: TCP's first packet, or an echo request.</summary>
     Opening,
 
-    /// <summary>It never begins one: a reset, or an echo reply.</summary>
+    /// <summary>It never begins one: any later packet of TCP, or an echo reply.</summary>
     Answer,
 
     /// <summary>An ICMP error, whose payload quotes the packet that caused it.</summary>
@@ -24,6 +24,17 @@ internal enum PacketRole
     LaterFragment,
 }
 
+/// <summary>The flags of a TCP header that begin and end a connection.</summary>
+[Flags]
+internal enum TcpControl : byte
+{
+    None = 0,
+    Fin = 0x01,
+    Syn = 0x02,
+    Reset = 0x04,
+    Ack = 0x10,
+}
+
 /// <summary>What the headers of a well-formed IPv4 or IPv6 packet say.</summary>
 /// <param name="Flow">Its addresses, protocol and ports.</param>
 /// <param name="Role">The part that it can play.</param>
@@ -33,6 +44,9 @@ internal enum PacketRole
 internal readonly record struct IPPacket(
     PacketFlow Flow, PacketRole Role, int TransportOffset, int PayloadOffset, uint? FragmentId)
 {
+    /// <summary>None unless it has a whole TCP header.</summary>
+    public TcpControl Control { get; init; }
+
     /// <summary>The flow as far as every fragment shows it, with the identification in place of the ports.</summary>
     public PacketFlow FragmentFlow => new(
         Flow.Source,

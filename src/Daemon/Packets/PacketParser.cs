@@ -154,8 +154,9 @@ internal static class PacketParser
             return false;
         }
 
+        var control = isWholeTcp ? (TcpControl)header[TcpFlagsOffset] : TcpControl.None;
         var role = isIcmp ? RoleOfIcmp(flow.Source.IsIPv4, header[0])
-            : isWholeTcp ? RoleOfTcp(header[TcpFlagsOffset])
+            : isWholeTcp ? RoleOfTcp(control)
             : PacketRole.Any;
         flow = (isIcmp, role) switch
         {
@@ -168,17 +169,13 @@ internal static class PacketParser
             (_, PacketRole.Answer) => flow with { DestinationPort = ReadUInt16BigEndian(header[4..]) },
             _ => flow,
         };
-        packet = packet with { Flow = flow, Role = role, PayloadOffset = packet.TransportOffset + size };
+        int end = packet.TransportOffset + size;
+        packet = packet with { Flow = flow, Role = role, Control = control, PayloadOffset = end };
         return true;
     }
 
-    private static PacketRole RoleOfTcp(byte flags)
-    {
-        const int syn = 0x02, reset = 0x04, ack = 0x10;
-        return (flags & (syn | ack)) == syn ? PacketRole.Opening
-            : (flags & (syn | reset)) != 0 ? PacketRole.Answer
-            : PacketRole.Any;
-    }
+    private static PacketRole RoleOfTcp(TcpControl control) =>
+        (control & (TcpControl.Syn | TcpControl.Ack)) == TcpControl.Syn ? PacketRole.Opening : PacketRole.Answer;
 
     // The types of RFC 792 and RFC 4443.
     private static PacketRole RoleOfIcmp(bool isIPv4, byte type) => (isIPv4, type) switch

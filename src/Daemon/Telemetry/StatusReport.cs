@@ -26,12 +26,21 @@ internal sealed record StatusReport(
 internal sealed record TunStatus(
     string Device, long PacketsSent, long PacketsReceived, IReadOnlyDictionary<string, long> Dropped)
 {
+    /// <summary>The flows that a server tracks. This and the next are null from a client or release 0.2.</summary>
+    public int? Flows { get; init; }
+
+    public long? FlowsEvicted { get; init; }
+
     public static TunStatus? Of(PacketCounts? counts) => counts is null ? null : new(
         counts.Device,
         counts.Sent,
         counts.Received,
         Enum.GetValues<PacketDrop>().ToDictionary(
-            reason => JsonNamingPolicy.SnakeCaseLower.ConvertName(reason.ToString()), counts.Dropped));
+            reason => JsonNamingPolicy.SnakeCaseLower.ConvertName(reason.ToString()), counts.Dropped))
+    {
+        Flows = counts.Flows?.Invoke().Tracked,
+        FlowsEvicted = counts.Flows?.Invoke().Evicted,
+    };
 }
 
 /// <summary>What a carrier would bill for one path, over all connections and attempts.</summary>

@@ -110,6 +110,13 @@ internal sealed class TunnelMetrics
             {
                 drops.WithLabels(reason).IncTo(count);
             }
+
+            if (tun is { Flows: { } flows, FlowsEvicted: { } evicted })
+            {
+                factory.CreateGauge("foresend_tun_flows", "Flows of IP packets that are tracked.").Set(flows);
+                factory.CreateCounter("foresend_tun_evicted_flows_total", "Flows forgotten for lack of room.")
+                    .IncTo(evicted);
+            }
         }
     }
 

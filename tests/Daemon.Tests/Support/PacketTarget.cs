@@ -33,7 +33,7 @@ internal static class PacketTarget
             return false;
         }
 
-        var client = new PacketClient(OnlyDns);
+        var client = new PacketClient(OnlyDns, new FlowBudget(16));
         var filter = new PacketFilter(new([(TunSyntax.Network(Own), client), (TunSyntax.Network(Own6), client)]));
         if (filter.Check(client, parcel, now: 0) is null && parcel.Flow.Goal is not
             ($"TCP {Far}:53" or $"UDP {Far}:53" or $"TCP [{Far6}]:53" or $"UDP [{Far6}]:53"))

@@ -6,7 +6,7 @@ namespace Foresend.Daemon.Tests.Support;
 /// <summary>IP packets, put together by hand.</summary>
 internal static class Sample
 {
-    public const byte Syn = 0x02, Ack = 0x10;
+    public const byte Fin = 0x01, Syn = 0x02, Reset = 0x04, Ack = 0x10;
 
     /// <param name="fragment">IPv4's flags and offset.</param>
     public static byte[] IP(

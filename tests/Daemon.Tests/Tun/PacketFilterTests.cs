@@ -10,17 +10,19 @@ namespace Foresend.Daemon.Tests.Tun;
 public class PacketFilterTests
 {
     private const string Ship = "10.9.0.2", Lan = "192.168.5.7", Ship6 = "fd09::2", Boat = "10.9.0.3";
-    private const string Web = "198.51.100.7", Web6 = "2001:db8::7";
-    private const int Minute = 60_000;
+    private const string Web = "198.51.100.7", Web6 = "2001:db8::7", Other = "198.51.100.8", Stranger = "198.51.100.9";
+    private const int Minute = 60_000, Room = 1000;
 
     private PacketClient _ship = null!, _boat = null!;
     private PacketFilter _filter = null!;
+    private FlowBudget _budget = null!;
     private long _now;
 
     [SetUp]
     public void Start()
     {
-        (_ship, _boat) = (new(TunnelRig.Allowing()), new(TunnelRig.Allowing()));
+        _budget = new(Room);
+        (_ship, _boat) = (new(TunnelRig.Allowing(), _budget), new(TunnelRig.Allowing(), _budget));
         (string Network, PacketClient Owner)[] owned =
             [(Ship, _ship), ("192.168.5.0/24", _ship), (Ship6, _ship), (Boat, _boat)];
         _filter = new(new(owned.Select(each => (TunSyntax.Network(each.Network), each.Owner))));
@@ -79,6 +81,7 @@ public class PacketFilterTests
         ];
         Assert.That(answers.Select(Passes), Is.All.True);
         Assert.That(others.Select(Passes), Is.All.False);
+        Visit(_ship, IP(Web, Lan, 6, Tcp(5, 6, Ack)));
         _now += 60 * Minute;
         Assert.That(answers.Select(Passes), Is.EqualTo(new[] { false, true, false }));
     }
@@ -133,14 +136,149 @@ public class PacketFilterTests
     public void A_flood_of_visits_pushes_out_only_its_own_clients()
     {
         Visit(_ship, IP(Web, Ship, 17, Udp(1, 2)));
-        for (int port = 0; port <= 2 * PacketClient.FlowsInGeneration; port++)
+        for (int port = 0; port <= 2 * Room; port++)
         {
             Visit(_ship, IP(Boat, Ship, 17, Udp(port, 2)));
         }
 
         Assert.That(Passes(IP(Ship, Web, 17, Udp(2, 1))));
         Assert.That(Passes(IP(Ship, Boat, 17, Udp(2, 0))), Is.False);
-        Assert.That(Passes(IP(Ship, Boat, 17, Udp(2, 2 * PacketClient.FlowsInGeneration))));
+        Assert.That(Passes(IP(Ship, Boat, 17, Udp(2, 2 * Room))));
+    }
+
+    [Test]
+    public void A_packet_from_the_middle_of_a_TCP_connection_begins_no_visit(
+        [Values(Ack, Ack | Fin, Ack | Syn, Reset, 0)] byte flags)
+    {
+        Visit(_ship, IP(Web, Ship, 6, Tcp(2, 1, flags)));
+        Assert.That(Passes(IP(Ship, Web, 6, Tcp(1, 2, Ack))), Is.False);
+    }
+
+    [Test]
+    public void New_rules_end_a_flow_that_the_server_has_lost_track_of(
+        [Values("TCP", "UDP", "ICMP", "GRE")] string protocol,
+        [Values("restart", "flood", "flood after the reload")] string cause,
+        [Values(Web, Boat)] string target)
+    {
+        byte[] Packet(string from, string to, int fromPort, int toPort) => protocol switch
+        {
+            "TCP" => IP(from, to, 6, Tcp(fromPort, toPort, Ack)),
+            "UDP" => IP(from, to, 17, Udp(fromPort, toPort)),
+            "ICMP" => IP(from, to, 1, Icmp(from == Ship ? (byte)13 : (byte)14)),
+            _ => IP(from, to, 47, new byte[8]),
+        };
+        var (sent, answer) = (Packet(Ship, target, 1, 2), Packet(target, Ship, 2, 1));
+        _ship.Rules = TunnelRig.Allowing(target, Other);
+        if (cause == "restart")
+        {
+            _ship.Arrive(_now);
+            Visit(_ship, answer);
+        }
+
+        Assert.That(Passes(sent));
+        Flood(cause == "flood", port => Passes(IP(Ship, Other, 17, Udp(port, 2))));
+        _ship.Rules = TunnelRig.Allowing(Other);
+        for (int round = 0; round < 10; round++, _now += Minute)
+        {
+            Flood(cause == "flood after the reload", port => Passes(IP(Ship, Other, 17, Udp(port, 2))));
+            Visit(_ship, answer);
+            Assert.That(Passes(sent), Is.False);
+        }
+
+        Visit(_ship, IP(Stranger, Ship, 17, Udp(2, 1)));
+        Assert.That(Passes(IP(Ship, Stranger, 17, Udp(1, 2))), "a visit from where no rule ever led");
+    }
+
+    [Test]
+    public void A_connection_of_the_clients_own_does_not_inherit_a_visit()
+    {
+        Establish(_ship, Ship, 2);
+        _ship.Rules = TunnelRig.Allowing(Web);
+        Assert.That(Passes(IP(Ship, Web, 6, Tcp(22, 2, Syn))));
+        _ship.Rules = TunnelRig.Allowing();
+        Assert.That(Passes(IP(Ship, Web, 6, Tcp(22, 2, Ack))), Is.False);
+    }
+
+    [Test]
+    public void Later_fragments_do_not_keep_themselves_passing()
+    {
+        _ship.Rules = TunnelRig.Allowing(Web);
+        Assert.That(Passes(IP(Ship, Web, 17, Udp(1, 2), fragment: 0x2000)));
+        bool PassesLater()
+        {
+            _now += Minute / 3;
+            return Passes(IP(Ship, Web, 17, Udp(1, 2), fragment: 0x2001));
+        }
+
+        Assert.That((PassesLater(), PassesLater()), Is.EqualTo((true, false)));
+    }
+
+    [Test]
+    public void An_idle_visit_outlasts_floods_of_every_other_kind()
+    {
+        Establish(_ship, Ship, 0);
+        _ship.Rules = TunnelRig.Allowing(Other);
+        for (int port = 1; port < 3 * Room; port++)
+        {
+            Visit(_ship, IP(Stranger, Ship, 6, Tcp(port, 22, Syn)));
+            Assert.That(Passes(IP(Ship, Stranger, 6, Tcp(22, port, Syn | Ack))));
+            Assert.That(Passes(IP(Ship, Other, 17, Udp(port, 2))) && Passes(IP(Ship, Other, 6, Tcp(port, 2, Syn))));
+            Establish(_boat, Boat, port);
+        }
+
+        Assert.That(Passes(IP(Ship, Web, 6, Tcp(22, 0, Ack))));
+        Assert.That(_budget.Count, Is.EqualTo(Room));
+    }
+
+    [Test]
+    public void A_client_may_use_spare_room_and_gives_it_back_down_to_an_equal_share()
+    {
+        Flood(true, port => Establish(_boat, Boat, port));
+        Assert.That(_boat.Flows.Count, Is.EqualTo(Room));
+        Flood(true, port => Establish(_ship, Ship, port));
+        Assert.That((_boat.Flows.Count, _ship.Flows.Count), Is.EqualTo((Room / 2, Room / 2)));
+        Assert.That(_budget.Evicted, Is.EqualTo(3 * Room));
+    }
+
+    [TestCase(Ack, Ack, 1)]
+    [TestCase(Ack | Fin, Ack, 1)]
+    [TestCase(Ack | Fin, Ack | Fin, 0)]
+    [TestCase(Reset, Ack, 0)]
+    [TestCase(Ack, Reset, 0)]
+    public void A_visit_is_forgotten_soon_after_its_connection_has_ended(byte visitors, byte clients, int left)
+    {
+        Establish(_ship, Ship, 2);
+        Visit(_ship, IP(Web, Ship, 6, Tcp(2, 22, visitors)));
+        Assert.That(Passes(IP(Ship, Web, 6, Tcp(22, 2, clients))));
+        _ship.Expire(_now + (4 * Minute));
+        Assert.That(_budget.Count, Is.EqualTo(left));
+    }
+
+    [Test]
+    public void Flows_go_without_further_packets_and_all_go_once_their_client_has_long_been_away()
+    {
+        _ship.Rules = TunnelRig.Allowing(Other);
+        _ship.Arrive(_now);
+        Establish(_ship, Ship, 2);
+        Assert.That(Passes(IP(Ship, Other, 17, Udp(1, 2), 0x2000)) && Passes(IP(Ship, Other, 6, Tcp(1, 2, Syn))));
+        int CountAfter(long wait)
+        {
+            _ship.Expire(_now += wait);
+            return _budget.Count;
+        }
+
+        Assert.That((CountAfter(0), CountAfter(4 * Minute), CountAfter(PacketClient.AbsenceMs)), Is.EqualTo((4, 1, 0)));
+    }
+
+    private static void Flood(bool isWanted, Func<int, bool> passes) =>
+        Assert.That(Enumerable.Range(10, isWanted ? 2 * Room : 0).All(passes));
+
+    private bool Establish(PacketClient client, string address, int port)
+    {
+        Visit(client, IP(Web, address, 6, Tcp(port, 22, Syn)));
+        var drop = Check(client, IP(address, Web, 6, Tcp(22, port, Syn | Ack)));
+        Visit(client, IP(Web, address, 6, Tcp(port, 22, Ack)));
+        return drop is null;
     }
 
     private bool Passes(byte[] bytes) => Check(_ship, bytes) is null;

@@ -33,6 +33,9 @@ internal sealed class PacketCounts(string device)
 
     public long Received => Volatile.Read(ref _received);
 
+    /// <summary>At a server, reads how many flows it tracks, and how many it has forgotten for lack of room.</summary>
+    public Func<(int Tracked, long Evicted)>? Flows { get; set; }
+
     public long Dropped(PacketDrop reason) => Volatile.Read(ref _dropped[(int)reason]);
 
     public void CountSent(int packets) => Interlocked.Add(ref _sent, packets);

@@ -25,7 +25,7 @@ internal sealed class OwnTraffic(PacketPort port, TunnelContext context)
     // The routes wait for the first lookup no longer than this.
     private static readonly TimeSpan LookAheadPatience = TimeSpan.FromSeconds(3);
 
-    private readonly FlowTable<bool> _foreign = new(MaxForeignPorts, _ => ForeignLifetimeMs);
+    private readonly Dictionary<int, long> _foreignUntil = [];
     private readonly LookupRelay _lookups = new(port, context);
     private readonly List<IPAddress> _learnt = [];
     private volatile Ends _ends = new([], [], [], []);
@@ -114,7 +114,7 @@ internal sealed class OwnTraffic(PacketPort port, TunnelContext context)
     private bool IsOurs(in PacketFlow flow)
     {
         long now = Environment.TickCount64;
-        if (_foreign.TryFind(flow, now, out _))
+        if (now < _foreignUntil.GetValueOrDefault(flow.SourcePort))
         {
             return false;
         }
@@ -122,7 +122,12 @@ internal sealed class OwnTraffic(PacketPort port, TunnelContext context)
         bool isOurs = OwnPorts.Contains(flow.SourcePort);
         if (!isOurs)
         {
-            _foreign.Set(flow, now, true);
+            if (_foreignUntil.Count == MaxForeignPorts)
+            {
+                _foreignUntil.Clear();
+            }
+
+            _foreignUntil[flow.SourcePort] = now + ForeignLifetimeMs;
         }
 
         return isOurs;

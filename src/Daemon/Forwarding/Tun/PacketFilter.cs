@@ -22,15 +22,16 @@ internal sealed class PacketFilter(AddressMap<PacketClient> owners)
 
         bool passes = packet.Flow.Destination.IsRoutable && packet.Role switch
         {
-            PacketRole.LaterFragment => client.Fragmented.TryFind(packet.FragmentFlow, now, out bool first) && first,
+            PacketRole.LaterFragment => client.Flows.HasFirstFragment(packet.FragmentFlow, now),
             PacketRole.Redirect => false,
             PacketRole.Error => PassesError(client, parcel, now),
-            PacketRole.Opening => client.MayBegin(packet.Flow, now),
-            _ => IsVisit(packet.Flow.Reversed, client, now) || client.MayBegin(packet.Flow, now),
+            PacketRole.Opening => PassesOpening(client, packet.Flow, now),
+            _ => VisitsOf(packet.Flow.Reversed, client).ContinueVisit(packet, isAnswer: true, now)
+                || client.MayBegin(packet.Flow, now),
         };
         if (packet is { FragmentId: not null, Role: not PacketRole.LaterFragment })
         {
-            client.Fragmented.Set(packet.FragmentFlow, now, passes);
+            client.Flows.NoteFirstFragment(packet.FragmentFlow, passes, now);
         }
 
         return passes ? null : PacketDrop.Denied;
@@ -39,13 +40,33 @@ internal sealed class PacketFilter(AddressMap<PacketClient> owners)
     /// <summary>Notes a packet on its way to <paramref name="client"/>, so that the answer passes.</summary>
     public void NoteVisit(PacketClient client, in IPPacket packet, long now)
     {
-        // An answer to the client is no visit, or it would keep open what a reload has forbidden.
-        bool begins = packet.Role == PacketRole.Opening
-            || (packet.Role == PacketRole.Any && !client.HasBegun(packet.Flow.Reversed, now));
-        if (begins && !IsVisit(packet.Flow, client, now))
+        var visits = VisitsOf(packet.Flow, client);
+        if (packet.Role is not (PacketRole.Opening or PacketRole.Any or PacketRole.Answer)
+            || visits.ContinueVisit(packet, isAnswer: false, now))
         {
-            VisitsOf(packet.Flow, client).Set(packet.Flow, now, true);
+            return;
         }
+
+        // An answer to the client is no visit, or it would keep open what a reload has forbidden. One client's packets
+        // make no entry in another's table.
+        if (packet.Role == PacketRole.Opening
+            || (packet.Role == PacketRole.Any
+                && !client.MayHaveBegun(packet.Flow.Reversed, remember: visits == client.Flows, now)))
+        {
+            visits.BeginVisit(packet.Flow, now);
+        }
+    }
+
+    // The client's own connection must not inherit the pass of an earlier visit between the same ports.
+    private bool PassesOpening(PacketClient client, in PacketFlow flow, long now)
+    {
+        bool passes = client.MayBegin(flow, now);
+        if (passes)
+        {
+            VisitsOf(flow.Reversed, client).EndVisit(flow.Reversed);
+        }
+
+        return passes;
     }
 
     // An error must be about a packet that came to this client, and go to that packet's sender. None is long
@@ -53,13 +74,8 @@ internal sealed class PacketFilter(AddressMap<PacketClient> owners)
     private bool PassesError(PacketClient client, in Parcel error, long now) =>
         error.Headers.FragmentId is null && PacketParser.TryParseQuoted(error.Payload, out var quoted)
         && quoted.Flow.Source == error.Flow.Destination && OwnerOf(quoted.Flow.Destination) == client
-        && (IsVisit(quoted.Flow, client, now)
-            || (client.HasBegun(quoted.Flow.Reversed, now) && client.MayBegin(quoted.Flow.Reversed, now))
-            || client.MayBegin(error.Flow, now));
+        && (VisitsOf(quoted.Flow, client).HasVisit(quoted.Flow, now)
+            || client.MayBegin(quoted.Flow.Reversed, now) || client.MayBegin(error.Flow, now));
 
-    private bool IsVisit(in PacketFlow flow, PacketClient visited, long now) =>
-        VisitsOf(flow, visited).TryFind(flow, now, out _);
-
-    private FlowTable<bool> VisitsOf(in PacketFlow flow, PacketClient visited) =>
-        (OwnerOf(flow.Source) ?? visited).Visits;
+    private FlowTable VisitsOf(in PacketFlow flow, PacketClient visited) => (OwnerOf(flow.Source) ?? visited).Flows;
 }

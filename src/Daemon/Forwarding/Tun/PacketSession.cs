@@ -15,7 +15,7 @@ internal sealed class PacketSession(
     private PacketClient? _client;
     private long _reportsAt;
 
-    private PacketClient Client => _client ??= server.ClientOf(entry());
+    private PacketClient Client => _client ??= server.Admit(entry());
 
     private PacketHandler Checker => field ??= Check;
 

@@ -13,7 +13,11 @@ namespace Foresend.Daemon.Forwarding.Tun;
 /// </summary>
 internal sealed class ServerPackets(IReadOnlyList<InterfaceAddress> addresses, TunnelContext context) : IDisposable
 {
+    private static readonly TimeSpan ExpiryInterval = TimeSpan.FromSeconds(5);
+
     private readonly PacketPort _port = new(addresses, context);
+    private readonly FlowBudget _budget = FlowBudget.Of(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
+    private readonly PeriodicTimer _expiry = new(ExpiryInterval);
 
     // By key, for those that have addresses or have asked for packets.
     private readonly ConcurrentDictionary<object, PacketClient> _clients = new();
@@ -28,7 +32,12 @@ internal sealed class ServerPackets(IReadOnlyList<InterfaceAddress> addresses, T
 
     private volatile PacketFilter _filter = new(new([]));
 
-    public void Start() => _port.Start(SendToClient);
+    public void Start()
+    {
+        _port.Counts.Flows = () => (_budget.Count, _budget.Evicted);
+        _port.Start(SendToClient);
+        context.Detach(ExpireAsync());
+    }
 
     /// <summary>Puts the clients' addresses and rules in force, and routes the addresses to the device.</summary>
     /// <exception cref="CommandException">Memory ran short or a route was refused. Nothing has changed.</exception>
@@ -50,6 +59,7 @@ internal sealed class ServerPackets(IReadOnlyList<InterfaceAddress> addresses, T
             else
             {
                 _clients.TryRemove(key, out _);
+                client.Flows.Close();
             }
         }
 
@@ -61,7 +71,13 @@ internal sealed class ServerPackets(IReadOnlyList<InterfaceAddress> addresses, T
     public PacketSession Open(ForesendConnection connection, Func<ClientEntry> entry) =>
         new(this, _port, new PacketLink(connection), entry, context);
 
-    public PacketClient ClientOf(ClientEntry entry) => _clients.GetOrAdd(entry.Key, _ => new(entry.Rules));
+    /// <summary>A connection of this client has begun to use the device.</summary>
+    public PacketClient Admit(ClientEntry entry)
+    {
+        var client = ClientOf(entry);
+        client.Arrive(Environment.TickCount64);
+        return client;
+    }
 
     /// <inheritdoc cref="PacketFilter.Check"/>
     public PacketDrop? Check(PacketClient client, in Parcel parcel, long now) =>
@@ -70,7 +86,24 @@ internal sealed class ServerPackets(IReadOnlyList<InterfaceAddress> addresses, T
             ? PacketDrop.Denied
             : null);
 
-    public void Dispose() => _port.Dispose();
+    public void Dispose()
+    {
+        _expiry.Dispose();
+        _port.Dispose();
+    }
+
+    private PacketClient ClientOf(ClientEntry entry) => _clients.GetOrAdd(entry.Key, _ => new(entry.Rules, _budget));
+
+    private async Task ExpireAsync()
+    {
+        while (await _expiry.WaitForNextTickAsync())
+        {
+            foreach (var (_, client) in _clients)
+            {
+                client.Expire(Environment.TickCount64);
+            }
+        }
+    }
 
     private bool IsOnLink(IPNetwork network) => addresses.Any(own =>
         own.Address.AddressFamily == network.BaseAddress.AddressFamily
@@ -84,12 +117,15 @@ internal sealed class ServerPackets(IReadOnlyList<InterfaceAddress> addresses, T
             return PacketDrop.NoRoute;
         }
 
+        long now = Environment.TickCount64;
         if (client.Link is not { } link)
         {
+            // A target that goes on sending must not become a visitor by the time the client is back.
+            _ = client.MayHaveBegun(parcel.Flow.Reversed, remember: false, now);
             return PacketDrop.NoPeer;
         }
 
-        filter.NoteVisit(client, parcel.Headers, Environment.TickCount64);
+        filter.NoteVisit(client, parcel.Headers, now);
         return link.TrySend(parcel) ? null : PacketDrop.NoPeer;
     }
 }
