@@ -1,22 +1,29 @@
 using System.ComponentModel;
 using System.Net;
-using System.Net.Sockets;
 using Foresend.Daemon.Native;
+using Microsoft.Extensions.Logging;
 
 namespace Foresend.Daemon.Device;
 
 /// <summary>Keeps a device's routes as <see cref="RoutePlan"/> wants them, while the system's own change.</summary>
-internal sealed class DeviceRoutes(TunDevice device)
+internal sealed class DeviceRoutes(TunDevice device, ILogger log)
 {
-    // Marks the routes as ours, and lets the system add one to the same network.
-    private const uint Metric = 4500;
-
-    // Changes come in bursts, our own among them.
-    private static readonly TimeSpan Settling = TimeSpan.FromMilliseconds(100);
-
     private readonly Lock _gate = new();
     private readonly Dictionary<object, IPAddress[]> _outside = [];
     private IReadOnlyList<IPNetwork> _networks = [];
+
+    // What the last plan took into the device, and what of that the kernel refused.
+    private HashSet<IPNetwork> _planned = [];
+    private Dictionary<IPNetwork, CommandException> _refused = [];
+    private HashSet<(KernelRoute Route, RouteFate Fate)> _rivals = [];
+    private volatile string? _leak;
+    private volatile bool _isIPv6Off;
+
+    /// <summary>Whether IPv6 has been switched off on the device, so that the kernel discards it in silence.</summary>
+    public bool IsIPv6Off => _isIPv6Off;
+
+    /// <summary>Says what a doubtful route of the system's takes outside the tunnel, if one does.</summary>
+    public string? Leak => _leak;
 
     /// <summary>Routes these networks to the device, and returns those that the system keeps for itself.</summary>
     /// <exception cref="CommandException">The kernel refused a route.</exception>
@@ -39,100 +46,136 @@ internal sealed class DeviceRoutes(TunDevice device)
             if (addresses.Length > 0)
             {
                 _outside[caller] = addresses;
-                Apply();
+                Apply(_networks);
             }
             else if (_outside.Remove(caller))
             {
-                Apply();
+                Apply(_networks);
+            }
+        }
+    }
+
+    /// <summary>Plans again, after a change to the system's routes or to ours.</summary>
+    /// <exception cref="CommandException">The kernel refused a route.</exception>
+    public void Review()
+    {
+        lock (_gate)
+        {
+            Apply(_networks);
+            if (_refused.Count > 0)
+            {
+                throw _refused.Values.First();
             }
         }
     }
 
     /// <summary>The index of the interface that would reach an address if there were no device, if any.</summary>
     public int? FindUplink(IPAddress address) => device.Kernel.ReadRoutes()
-        .Where(route => !IsOurs(route) && route.Network.BaseAddress.AddressFamily == address.AddressFamily
-            && route.Network.Contains(address))
+        .Where(route => !IsOurs(route) && RoutePlan.Holds(route.Network, address))
         .MinBy(route => (-route.Network.PrefixLength, route.Metric))?.Interface is > 0 and var index
         && index != device.Index ? index : null;
 
-    /// <summary>Plans again after each change to an interface, an address or a route.</summary>
-    public async Task FollowSystemAsync(Action<CommandException> report, CancellationToken stopping)
-    {
-        using var changes = Subscribe();
-        byte[] ignored = new byte[1];
-        while (true)
-        {
-            try
-            {
-                lock (_gate)
-                {
-                    stopping.ThrowIfCancellationRequested();
-                    Apply();
-                }
-            }
-            catch (CommandException e)
-            {
-                report(e);
-            }
+    private static CommandException Refusal(string step, Win32Exception cause) =>
+        new($"cannot {step}: {KernelErrors.Explain(cause)}.", cause);
 
-            // An error here is an overflow, which is news of changes too.
-            await ((Task)changes.ReceiveAsync(ignored, stopping).AsTask())
-                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            await Task.Delay(Settling, stopping);
-            while (changes.Poll(0, SelectMode.SelectRead))
-            {
-                changes.Receive(ignored, SocketFlags.None, out _);
-            }
+    private static string NameOf(int index)
+    {
+        try
+        {
+            return Descriptors.NameOfInterface(index);
+        }
+        catch (Win32Exception)
+        {
+            return $"interface {index}";
         }
     }
 
-    private static Socket Subscribe()
-    {
-        const ushort family = 16;
-        const int links = 0x1, addresses = 0x10 | 0x100, routes = 0x40 | 0x400;
-        using var handle = Descriptors.OpenRoutingSocket();
+    private bool IsOurs(KernelRoute route) => route.Interface == device.Index
+        && route is { Metric: RoutePlan.Metric or RoutePlan.BestMetric, Origin: RouteOrigin.Configured };
 
-        // struct sockaddr_nl.
-        byte[] address = [.. Netlink.Bytes(family), .. new byte[6], .. Netlink.Bytes(links | addresses | routes)];
-        Descriptors.Bind(handle, address);
-        var socket = new Socket(new SafeSocketHandle(handle.DangerousGetHandle(), ownsHandle: true));
-        handle.SetHandleAsInvalid();
-        return socket;
-    }
-
-    private bool IsOurs(KernelRoute route) => route.Interface == device.Index && route.Metric == Metric;
-
-    private void Apply() => Apply(_networks);
-
+    // Only a route that is new to the plan fails the call, so that a broken device does not block a reload.
     private List<IPNetwork> Apply(IReadOnlyList<IPNetwork> networks)
     {
-        string step = "read the routing table";
         try
         {
-            var routes = device.Kernel.ReadRoutes().ToLookup(IsOurs);
-            var plan = new RoutePlan(routes[false], [.. _outside.Values.SelectMany(each => each)]);
-            var covers = networks.Select(network => (Network: network, Parts: plan.Cover(network).ToList())).ToList();
-            var wanted = covers.SelectMany(cover => cover.Parts)
-                .Select(part => new KernelRoute(part, device.Index, Metric, HasGateway: false)).ToList();
+            var routes = device.Kernel.ReadRoutes().ToLookup(route => route.Interface == device.Index);
+            var plan = new RoutePlan([.. routes[false]], [.. _outside.Values.SelectMany(each => each)]);
 
-            // The new come before the old go, so that nothing leaks in between.
-            foreach (var route in wanted.Except(routes[true]))
-            {
-                step = $"route {route.Network} to {device.Name}";
-                device.Kernel.Add(route);
-            }
-
-            foreach (var route in routes[true].Except(wanted))
-            {
-                step = $"remove the route to {route.Network}";
-                device.Kernel.Remove(route);
-            }
-
-            return [.. covers.Where(cover => cover.Parts.Count == 0).Select(cover => cover.Network)];
+            // The kernel routes the device's own networks, until somebody flushes its routes or adds a narrower one.
+            var covers = networks.Union(device.Networks).ToDictionary(each => each, each => plan.Cover(each).ToList());
+            var parts = covers.Values.SelectMany(cover => cover).ToList();
+            var planned = _planned;
+            Install(parts, routes[true]);
+            Report([.. covers.Keys.SelectMany(plan.RivalsIn)]);
+            return _refused.FirstOrDefault(each => !planned.Contains(each.Key)).Value is { } refusal
+                ? throw refusal
+                : [.. networks.Where(network => covers[network].Count == 0)];
         }
         catch (Win32Exception e)
         {
-            throw new CommandException($"cannot {step}: {KernelErrors.Explain(e)}.", e);
+            throw Refusal("update the routing table", e);
         }
+    }
+
+    private void Install(List<(IPNetwork Network, uint Metric)> parts, IEnumerable<KernelRoute> onDevice)
+    {
+        var routes = onDevice.ToLookup(IsOurs);
+        var given = routes[false].Select(route => route.Network).ToHashSet();
+        var wanted = parts.Where(part => !given.Contains(part.Network))
+            .Select(part => new KernelRoute(part.Network, device.Index, part.Metric, HasGateway: false)).ToList();
+        Dictionary<IPNetwork, CommandException> refused = [];
+        int restored = 0;
+        foreach (var route in wanted.Except(routes[true]))
+        {
+            try
+            {
+                device.Kernel.Add(route);
+                restored += _planned.Contains(route.Network) ? 1 : 0;
+            }
+            catch (Win32Exception e)
+            {
+                refused[route.Network] = Refusal($"route {route.Network} to {device.Name}", e);
+            }
+        }
+
+        // The old go only once the new of their family are there, so that nothing leaks in between.
+        var broken = refused.Keys.Select(network => network.BaseAddress.AddressFamily).ToHashSet();
+        foreach (var route in routes[true].Except(wanted))
+        {
+            if (!broken.Contains(route.Network.BaseAddress.AddressFamily))
+            {
+                device.Kernel.Remove(route);
+            }
+        }
+
+        (_planned, _refused) = ([.. parts.Select(part => part.Network)], refused);
+        _isIPv6Off = refused.Values.Any(refusal => KernelErrors.MeansNoIPv6((Win32Exception)refusal.InnerException!));
+        if (restored > 0)
+        {
+            log.Restored(device.Name, $"{restored} route(s)");
+        }
+    }
+
+    private void Report(HashSet<(KernelRoute Route, RouteFate Fate)> rivals)
+    {
+        // Where two of the device's networks nest, the one that takes the traffic decides.
+        rivals.RemoveWhere(each => each.Fate == RouteFate.Kept
+            || (each.Fate == RouteFate.Leaks && rivals.Contains((each.Route, RouteFate.Overridden))));
+        foreach (var (route, fate) in rivals.Except(_rivals))
+        {
+            string through = NameOf(route.Interface);
+            if (fate == RouteFate.Leaks)
+            {
+                log.RouteLeaks(route.Network, through);
+            }
+            else
+            {
+                log.RouteOverridden(route.Network, through);
+            }
+        }
+
+        _rivals = rivals;
+        _leak = rivals.Where(each => each.Fate == RouteFate.Leaks)
+            .Select(each => $"a route takes {each.Route.Network} outside the tunnel").FirstOrDefault();
     }
 }

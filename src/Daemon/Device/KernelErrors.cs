@@ -12,10 +12,13 @@ internal static class KernelErrors
     private const string NeedsCapability = "--tun needs CAP_NET_ADMIN. Run as root, or under systemd add it to "
         + "AmbientCapabilities and CapabilityBoundingSet. Under Docker, give --user 0 --cap-add NET_ADMIN";
 
+    public static bool MeansNoIPv6(Win32Exception error) =>
+        error.NativeErrorCode is AccessDenied or NotSupported or FamilyNotSupported;
+
     public static string Explain(Win32Exception error) => error.NativeErrorCode switch
     {
         NotPermitted => NeedsCapability,
-        AccessDenied or NotSupported or FamilyNotSupported =>
+        _ when MeansNoIPv6(error) =>
             "IPv6 is switched off. Set net.ipv6.conf.default.disable_ipv6 to 0, or leave IPv6 out",
         _ => error.Message,
     };

@@ -7,32 +7,64 @@ using static Foresend.Daemon.Native.RouteMessage;
 
 namespace Foresend.Daemon.Device;
 
-/// <summary>A route of the main table.</summary>
-/// <param name="Network">Where it leads.</param>
-/// <param name="Interface">The index of its interface, or of the first of several. Zero if it has none.</param>
-/// <param name="Metric">Of two routes to one network, the lower wins.</param>
-/// <param name="HasGateway">False for a network that the interface is on.</param>
-internal sealed record KernelRoute(IPNetwork Network, int Interface, uint Metric, bool HasGateway);
-
 /// <summary>
 /// The kernel's interfaces, addresses and routes, by rtnetlink(7). Each call throws <see cref="Win32Exception"/>.
 /// </summary>
 internal sealed class KernelNetwork : IDisposable
 {
-    private const ushort NewLink = 16, DeleteLink = 17, NewAddress = 20;
-    private const byte MainTable = 254;
+    private const ushort NewLink = 16, DeleteLink = 17, GetLink = 18, NewAddress = 20, GetAddress = 22;
+    private const ushort MtuType = 4;
+    private const uint Up = 1;
+    private const byte MainTable = 254, Unicast = 1;
+
+    // The makers of a route. Other numbers above Static belong to routing daemons.
+    private const byte Kernel = 2, Static = 4, Advertisement = 9, Dhcp = 16;
 
     // What the kernel has learnt about one destination, such as its MTU, is listed as a route too.
     private const uint IsCached = 0x200;
 
     private readonly Netlink _netlink = new();
 
-    public void BringUp(int device, int mtu, int queueLength)
+    public void BringUp(int device) => _netlink.Ask(NewLink, 0, Link(device, Up));
+
+    public void SetSizes(int device, int mtu, int queueLength)
     {
-        const ushort mtuType = 4, queueType = 13;
-        const uint up = 1;
-        byte[] sizes = [.. Attribute(mtuType, Bytes(mtu)), .. Attribute(queueType, Bytes(queueLength))];
-        _netlink.Ask(NewLink, 0, [.. Link(device, up), .. sizes]);
+        const ushort queueType = 13;
+        byte[] sizes = [.. Attribute(MtuType, Bytes(mtu)), .. Attribute(queueType, Bytes(queueLength))];
+        _netlink.Ask(NewLink, 0, [.. Link(device), .. sizes]);
+    }
+
+    public (bool IsUp, int Mtu) ReadLink(int device)
+    {
+        const int flagsOffset = 8, headerSize = 16;
+        byte[] body = _netlink.Ask(GetLink, 0, Link(device))[0];
+        bool isUp = (BitConverter.ToUInt32(body, flagsOffset) & Up) != 0;
+        return (isUp, (int)Number(Find(body.AsSpan(headerSize), MtuType)));
+    }
+
+    public bool HasLink(int device)
+    {
+        try
+        {
+            return _netlink.Ask(GetLink, 0, Link(device)).Count > 0;
+        }
+        catch (RefusalException)
+        {
+            return false;
+        }
+    }
+
+    /// <summary>Each interface's addresses. On a link to one peer, it is the peer's.</summary>
+    public ILookup<int, InterfaceAddress> ReadAddresses()
+    {
+        // struct ifaddrmsg.
+        const int indexOffset = 4, headerSize = 8;
+        const ushort address = 1;
+        return _netlink.Ask(GetAddress, Dump, new byte[headerSize])
+            .Where(body => body[0] is FamilyIPv4 or FamilyIPv6 && !Find(body.AsSpan(headerSize), address).IsEmpty)
+            .ToLookup(
+                body => BitConverter.ToInt32(body, indexOffset),
+                body => new InterfaceAddress(new IPAddress(Find(body.AsSpan(headerSize), address)), body[1]));
     }
 
     /// <summary>Keeps the kernel from giving a device a link-local address, and soliciting routers from it.</summary>
@@ -61,13 +93,17 @@ internal sealed class KernelNetwork : IDisposable
 
     public void Remove(KernelRoute route) => _netlink.Ask(RouteMessage.Delete, 0, Describe(route));
 
-    public List<KernelRoute> ReadRoutes() =>
-    [
-        .. _netlink.Ask(RouteMessage.Get, Dump, new byte[HeaderSize])
-            .Where(body => body is [FamilyIPv4 or FamilyIPv6, _, 0, 0, MainTable, ..]
-                && (BitConverter.ToUInt32(body, FlagsOffset) & IsCached) == 0)
-            .Select(body => ReadRoute(body)),
-    ];
+    public List<KernelRoute> ReadRoutes()
+    {
+        var bodies = _netlink.Ask(RouteMessage.Get, Dump, new byte[HeaderSize]);
+        var addresses = ReadAddresses();
+        return
+        [
+            .. bodies.Where(body => body is [FamilyIPv4 or FamilyIPv6, _, 0, 0, MainTable, ..]
+                    && (BitConverter.ToUInt32(body, FlagsOffset) & IsCached) == 0)
+                .Select(body => ReadRoute(body, addresses)),
+        ];
+    }
 
     public void Dispose() => _netlink.Dispose();
 
@@ -78,28 +114,38 @@ internal sealed class KernelNetwork : IDisposable
     // struct rtmsg, and its attributes.
     private static byte[] Describe(KernelRoute route)
     {
-        const byte isStatic = 4, scopeLink = 253, unicast = 1;
+        const byte scopeLink = 253;
         var (address, length) = (route.Network.BaseAddress, (byte)route.Network.PrefixLength);
         return
         [
-            FamilyOf(address), length, 0, 0, MainTable, isStatic, scopeLink, unicast, .. Bytes(0),
+            FamilyOf(address), length, 0, 0, MainTable, Static, scopeLink, Unicast, .. Bytes(0),
             .. Attribute(Destination, address.GetAddressBytes()),
             .. Attribute(Interface, Bytes(route.Interface)),
             .. Attribute(Metric, Bytes(route.Metric)),
         ];
     }
 
-    private static KernelRoute ReadRoute(ReadOnlySpan<byte> body)
+    private static KernelRoute ReadRoute(ReadOnlySpan<byte> body, ILookup<int, InterfaceAddress> addresses)
     {
         var attributes = body[HeaderSize..];
         var address = Find(attributes, Destination) is [_, ..] bytes ? new IPAddress(bytes)
             : body[0] == FamilyIPv4 ? IPAddress.Any
             : IPAddress.IPv6Any;
         var hops = Find(attributes, Hops);
-        return new KernelRoute(
-            new IPNetwork(address, body[1]),
-            (int)Number(hops.IsEmpty ? Find(attributes, Interface) : hops[4..]),
-            Number(Find(attributes, Metric)),
-            !hops.IsEmpty || !Find(attributes, Gateway).IsEmpty || !Find(attributes, Via).IsEmpty);
+        var network = new IPNetwork(address, body[1]);
+        int index = body[TypeOffset] != Unicast ? 0
+            : (int)Number(hops.IsEmpty ? Find(attributes, Interface) : hops[4..]);
+        bool hasGateway = !hops.IsEmpty || !Find(attributes, Gateway).IsEmpty || !Find(attributes, Via).IsEmpty;
+        var origin = body[ProtocolOffset] switch
+        {
+            >= Static and not (Advertisement or Dhcp) => RouteOrigin.Configured,
+            _ when !hasGateway && addresses[index].Any(own => RoutePlan.Holds(network, own.Address)) =>
+                RouteOrigin.Connected,
+
+            // The kernel makes a route to each prefix that a router advertises as on the link.
+            Advertisement or Dhcp or Kernel => RouteOrigin.Pushed,
+            _ => RouteOrigin.Unknown,
+        };
+        return new KernelRoute(network, index, Number(Find(attributes, Metric)), hasGateway, origin);
     }
 }

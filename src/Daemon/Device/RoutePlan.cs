@@ -1,37 +1,111 @@
 using System.Net;
+using System.Net.Sockets;
 using Foresend.Daemon.Packets;
 
 namespace Foresend.Daemon.Device;
+
+/// <summary>What is done about a route of the system's that leads into a network of the device's.</summary>
+internal enum RouteFate
+{
+    /// <summary>It keeps its traffic, as a LAN's must.</summary>
+    Kept,
+
+    /// <summary>The device takes its traffic, by narrower routes.</summary>
+    Overridden,
+
+    /// <summary>It keeps its traffic, and that may not be what the user wants.</summary>
+    Leaks,
+}
 
 /// <summary>
 /// Chooses the routes that take a network into the device but for a few addresses. Those get no route of their own,
 /// which would outlive a killed daemon and go stale with the uplink. The network is cut into the prefixes around them,
 /// so they fall through to whatever the system has.
 /// </summary>
-/// <param name="others">The system's own routes. Those inside a network keep their traffic.</param>
+/// <param name="others">The routes of other interfaces. An uplink can push any it likes (CVE-2024-3661).</param>
 /// <param name="outside">The addresses to leave out.</param>
-internal sealed class RoutePlan(IEnumerable<KernelRoute> others, IReadOnlyCollection<IPAddress> outside)
+internal sealed class RoutePlan(IReadOnlyList<KernelRoute> others, IReadOnlyCollection<IPAddress> outside)
 {
-    private readonly ILookup<IPNetwork, KernelRoute> _others = others.ToLookup(route => route.Network);
+    /// <summary>Marks routes as a daemon's, and lets the system add one to the same network.</summary>
+    public const uint Metric = 4500;
 
-    public IEnumerable<IPNetwork> Cover(IPNetwork network)
+    /// <summary>Overrides a route to one address, which cannot be split. IPv6 has no lower metric.</summary>
+    public const uint BestMetric = 1;
+
+    // No LAN's prefix is shorter.
+    private const int WidestIPv4Site = 16, WidestIPv6Site = 48;
+
+    // What a default route does not take to the internet anyway: private, shared, link-local and multicast ranges.
+    private static readonly IPNetwork[] Local = Array.ConvertAll(
+        [
+            "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16", "172.16.0.0/12", "192.0.0.0/29",
+            "192.168.0.0/16", "224.0.0.0/3", "fc00::/7", "fe80::/10", "ff00::/8",
+        ],
+        text => IPNetwork.Parse(text));
+
+    public static bool Holds(IPNetwork network, IPAddress address) =>
+        address.AddressFamily == network.BaseAddress.AddressFamily && network.Contains(address);
+
+    /// <summary>The system's routes that compete for a network or a part of it. Default routes never win.</summary>
+    public IEnumerable<(KernelRoute Route, RouteFate Fate)> RivalsIn(IPNetwork network) => others
+        .Where(route => route.Network.PrefixLength > 0 && Holds(network, route.Network))
+        .Select(route => (route, Judge(route, network)));
+
+    public IEnumerable<(IPNetwork Network, uint Metric)> Cover(IPNetwork network)
     {
-        // Two halves win over a route to the whole, whatever its metric. A network that this host is on stays its own.
-        bool mustOutbid = network.PrefixLength == 0
-            || (_others.Contains(network) && _others[network].All(route => route.HasGateway));
-        return mustOutbid ? Halves(network).SelectMany(Fill) : Fill(network);
+        var rivals = RivalsIn(network).ToLookup(each => each.Fate == RouteFate.Overridden, each => each.Route.Network);
+        HashSet<IPNetwork> overridden = [.. rivals[true]], kept = [.. rivals[false]];
+        return overridden.Where(part => !kept.Any(wider => Holds(wider, part))).Prepend(network).SelectMany(Fill)
+            .Distinct();
+
+        // Two halves win over a route to the whole, whatever its metric.
+        IEnumerable<(IPNetwork, uint)> Fill(IPNetwork part)
+        {
+            bool isContested = part.PrefixLength == 0 || overridden.Contains(part);
+            return kept.Contains(part) ? []
+                : outside.Any(address => Holds(part, address)) || (isContested && !IsOneAddress(part))
+                    ? Halves(part).SelectMany(Fill)
+                : [(part, isContested ? BestMetric : Metric)];
+        }
     }
 
-    private static IPNetwork[] Halves(IPNetwork whole) =>
-        whole.PrefixLength == PacketAddress.LengthOf(whole.BaseAddress) ? [] :
-        [
-            new(whole.BaseAddress, whole.PrefixLength + 1),
-            new(PacketAddress.LastOf(whole).ToIPAddress(), whole.PrefixLength + 1),
-        ];
+    private static bool Holds(IPNetwork network, IPNetwork part) =>
+        network.PrefixLength <= part.PrefixLength && Holds(network, part.BaseAddress);
 
-    private IEnumerable<IPNetwork> Fill(IPNetwork part) =>
-        _others.Contains(part) ? []
-        : outside.Any(address => address.AddressFamily == part.BaseAddress.AddressFamily && part.Contains(address))
-            ? Halves(part).SelectMany(Fill)
-        : [part];
+    private static bool IsOneAddress(IPNetwork network) =>
+        network.PrefixLength == PacketAddress.LengthOf(network.BaseAddress);
+
+    private static IPNetwork[] Halves(IPNetwork whole) => IsOneAddress(whole) ? [] :
+    [
+        new(whole.BaseAddress, whole.PrefixLength + 1),
+        new(PacketAddress.LastOf(whole).ToIPAddress(), whole.PrefixLength + 1),
+    ];
+
+    private RouteFate Judge(KernelRoute route, IPNetwork network)
+    {
+        var part = route.Network;
+        bool isLocal = Array.Exists(Local, range => Holds(range, part));
+        if (route.Interface == 0 || (isLocal && network.PrefixLength == 0)
+            || (IsOneAddress(part) && outside.Contains(part.BaseAddress)))
+        {
+            return RouteFate.Kept;
+        }
+
+        bool isWide = !isLocal && part.PrefixLength
+            < (part.BaseAddress.AddressFamily == AddressFamily.InterNetwork ? WidestIPv4Site : WidestIPv6Site);
+        var fate = route.Origin switch
+        {
+            RouteOrigin.Connected => isWide ? RouteFate.Leaks : RouteFate.Kept,
+            _ when part == network && route.HasGateway => RouteFate.Overridden,
+            RouteOrigin.Pushed => RouteFate.Overridden,
+            RouteOrigin.Unknown => isWide ? RouteFate.Overridden : RouteFate.Leaks,
+
+            // Half of all addresses is a default route in disguise. Two daemons would override each other for ever.
+            _ when part.PrefixLength == 1 =>
+                route is { Metric: Metric, HasGateway: false } ? RouteFate.Leaks : RouteFate.Overridden,
+            _ => RouteFate.Kept,
+        };
+        bool isUnbeatable = IsOneAddress(part) && route.Metric <= BestMetric;
+        return fate == RouteFate.Overridden && isUnbeatable ? RouteFate.Leaks : fate;
+    }
 }

@@ -1,4 +1,5 @@
 using System.ComponentModel;
+using System.Net;
 using System.Runtime.InteropServices;
 using System.Text;
 using Foresend.Daemon.Native;
@@ -27,11 +28,15 @@ internal sealed class TunDevice : IDisposable
     // A burst from the LAN must outlast a collection or a lost time slice here. The fair queues lie behind it.
     private const int QueueLength = 2000;
 
+    // Below it the kernel takes IPv6 off a device.
+    private const int LeastMtu = 1280;
+
     private readonly SafeFileHandle _handle;
+    private readonly IReadOnlyList<InterfaceAddress> _addresses;
     private volatile bool _isDisposed;
 
-    private TunDevice(SafeFileHandle handle, string name) =>
-        (_handle, Name, Index) = (handle, name, Descriptors.IndexOfInterface(name));
+    private TunDevice(SafeFileHandle handle, string name, IReadOnlyList<InterfaceAddress> addresses) =>
+        (_handle, _addresses, Name, Index) = (handle, addresses, name, Descriptors.IndexOfInterface(name));
 
     public string Name { get; }
 
@@ -39,21 +44,27 @@ internal sealed class TunDevice : IDisposable
 
     public KernelNetwork Kernel { get; } = new();
 
+    /// <summary>The networks on which it has neighbours.</summary>
+    public IEnumerable<IPNetwork> Networks => _addresses
+        .Where(own => own.PrefixLength > 0 && own.PrefixLength < PacketAddress.LengthOf(own.Address))
+        .Select(own => own.Network);
+
+    /// <summary>False once it has been deleted, or moved to another namespace.</summary>
+    public bool Exists => Kernel.HasLink(Index);
+
     /// <exception cref="CommandException">This system, or this process, cannot have one.</exception>
     public static TunDevice Create(IReadOnlyList<InterfaceAddress> addresses)
     {
         var device = OperatingSystem.IsLinux()
-            ? Open()
+            ? Open(addresses)
             : throw new CommandException("--tun works only on Linux. Use --proxy, --tcp or --udp here.");
         string step = $"bring {device.Name} up";
         try
         {
-            Ignoring(() => device.Kernel.ForgoLinkLocalAddress(device.Index));
-            device.Kernel.BringUp(device.Index, Mtu, QueueLength);
-            foreach (var address in addresses)
+            foreach (var (what, give) in device.FindMissing())
             {
-                step = $"give {device.Name} the address {address}";
-                device.Kernel.AddAddress(device.Index, address);
+                step = $"give {device.Name} {what}";
+                give();
             }
 
             return device;
@@ -62,6 +73,28 @@ internal sealed class TunDevice : IDisposable
         {
             device.Dispose();
             throw new CommandException($"cannot {step}: {KernelErrors.Explain(e)}.", e);
+        }
+    }
+
+    /// <summary>What the device lacks, each with the call that gives it. Those throw as this does.</summary>
+    /// <exception cref="Win32Exception">The kernel refused.</exception>
+    public IEnumerable<(string What, Action Give)> FindMissing()
+    {
+        // A slightly lower MTU works, so it is left to whoever chose it.
+        var (isUp, mtu) = Kernel.ReadLink(Index);
+        if (mtu is < LeastMtu or > Mtu)
+        {
+            yield return ($"the MTU of {Mtu}", () => Kernel.SetSizes(Index, Mtu, QueueLength));
+        }
+
+        if (!isUp)
+        {
+            yield return ("the state 'up'", BringUp);
+        }
+
+        foreach (var address in _addresses.Except(Kernel.ReadAddresses()[Index]))
+        {
+            yield return ($"the address {address}", () => Kernel.AddAddress(Index, address));
         }
     }
 
@@ -100,7 +133,7 @@ internal sealed class TunDevice : IDisposable
         }
     }
 
-    private static TunDevice Open()
+    private static TunDevice Open(IReadOnlyList<InterfaceAddress> addresses)
     {
         const uint setInterface = 0x400454CA, setOffloads = 0x400454D0;
         const ushort carriesIP = 0x0001, noProtocolPrefix = 0x1000, hasOffloadHeader = 0x4000;
@@ -115,7 +148,7 @@ internal sealed class TunDevice : IDisposable
             handle = Descriptors.OpenDevice(Path);
             Descriptors.Control(handle, setInterface, request);
             Ignoring(() => Descriptors.Control(handle, setOffloads, checksums | tcpOverIPv4 | tcpOverIPv6));
-            return new TunDevice(handle, Encoding.ASCII.GetString(request[..request.IndexOf((byte)0)]));
+            return new TunDevice(handle, Encoding.ASCII.GetString(request[..request.IndexOf((byte)0)]), addresses);
         }
         catch (Win32Exception e)
         {
@@ -136,5 +169,11 @@ internal sealed class TunDevice : IDisposable
         catch (Win32Exception)
         {
         }
+    }
+
+    private void BringUp()
+    {
+        Ignoring(() => Kernel.ForgoLinkLocalAddress(Index));
+        Kernel.BringUp(Index);
     }
 }

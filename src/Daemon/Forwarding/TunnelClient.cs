@@ -17,10 +17,10 @@ internal sealed class TunnelClient(ClientSettings settings, TunnelContext contex
     private readonly List<Acceptor> _acceptors = [];
     private readonly List<UdpEntrance> _udpEntrances = [];
 
-    public bool IsHealthy => _keeper.IsUp && _keeper.Packets is not { IsRefused: true };
+    public bool IsHealthy => _keeper.IsUp && _keeper.Packets?.Trouble is null;
 
     public string State =>
-        _keeper.State + (_keeper is { IsUp: true, Packets.IsRefused: true } ? ", which has no --tun" : "");
+        _keeper.State + (_keeper is { IsUp: true, Packets.Trouble: { } trouble } ? $", {trouble}" : "");
 
     /// <summary>The bound TCP ports: the forwards in order first, and the proxies last.</summary>
     public IReadOnlyList<IPEndPoint> TcpEndPoints => [.. _acceptors.Select(each => (IPEndPoint)each.LocalEndPoint)];

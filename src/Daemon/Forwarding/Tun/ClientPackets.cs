@@ -14,11 +14,15 @@ internal sealed class ClientPackets : IDisposable
     private const int MaxHeld = 128;
     private const long HoldMs = 3000;
 
+    private static readonly TimeSpan ReviewInterval = TimeSpan.FromSeconds(1);
+
+    private readonly PeriodicTimer _reviews = new(ReviewInterval);
     private readonly Queue<(byte[] Bytes, long Until)> _held = new();
     private readonly TunnelContext _context;
     private readonly PacketPort _port;
     private readonly OwnTraffic _own;
     private volatile PacketLink? _link;
+    private volatile ForesendConnection? _connection;
     private volatile bool _isRefused;
 
     /// <exception cref="CommandException">There can be no such device.</exception>
@@ -29,8 +33,10 @@ internal sealed class ClientPackets : IDisposable
         _own = new OwnTraffic(_port, context);
     }
 
-    /// <summary>Whether the server has said that it carries no packets.</summary>
-    public bool IsRefused => _isRefused;
+    /// <summary>Why some packets do not cross the tunnel, as the end of a sentence about the server.</summary>
+    public string? Trouble => _isRefused ? "which has no --tun"
+        : (_port.Trouble ?? _own.Leak) is { } trouble ? $"but {trouble}"
+        : null;
 
     /// <summary>Where to dial when the server's name cannot be found, since the routes may be the cause.</summary>
     public EndPoint? LastServer { get; private set; }
@@ -47,6 +53,7 @@ internal sealed class ClientPackets : IDisposable
 
         Reload(settings);
         _port.Start((in Parcel parcel) => _own.Diverts(parcel) ? null : Send(parcel, hurry));
+        _context.Detach(ReviewAsync());
     }
 
     /// <summary>Takes up the routes, and the paths that they must leave alone.</summary>
@@ -70,6 +77,9 @@ internal sealed class ClientPackets : IDisposable
 
             (_link, _isRefused, LastServer) = (link, false, connection.RemoteEndPoint);
         }
+
+        _connection = connection;
+        Review();
     }
 
     /// <summary>Hears the server's answer on the connection in use.</summary>
@@ -89,7 +99,31 @@ internal sealed class ClientPackets : IDisposable
 
     public void Receive(ReadOnlySpan<byte> datagram) => _port.Receive(datagram);
 
-    public void Dispose() => _port.Dispose();
+    public void Dispose()
+    {
+        _reviews.Dispose();
+        _port.Dispose();
+    }
+
+    private async Task ReviewAsync()
+    {
+        while (await _reviews.WaitForNextTickAsync())
+        {
+            Review();
+        }
+    }
+
+    private void Review()
+    {
+        try
+        {
+            _own.Review(_connection);
+        }
+        catch (CommandException e)
+        {
+            _context.Log.Problem(e.Message);
+        }
+    }
 
     private PacketDrop? Send(in Parcel parcel, Action hurry)
     {

@@ -6,6 +6,7 @@ using Foresend.Daemon.Device;
 using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Packets;
 using Foresend.Daemon.Wire;
+using Foresend.Transport;
 
 namespace Foresend.Daemon.Forwarding.Tun;
 
@@ -15,9 +16,6 @@ namespace Foresend.Daemon.Forwarding.Tun;
 /// </summary>
 internal sealed class OwnTraffic(PacketPort port, TunnelContext context)
 {
-    // Twice what the library tries of one name.
-    private const int MaxLearnt = 16;
-
     // IPsec has the same port as we do, so other programs' packets can look like ours. Each port is looked up once.
     private const int MaxForeignPorts = 256;
     private const long ForeignLifetimeMs = 60 * 1000;
@@ -27,8 +25,12 @@ internal sealed class OwnTraffic(PacketPort port, TunnelContext context)
 
     private readonly Dictionary<int, long> _foreignUntil = [];
     private readonly LookupRelay _lookups = new(port, context);
-    private readonly List<IPAddress> _learnt = [];
-    private volatile Ends _ends = new([], [], [], []);
+    private readonly OutsideAddresses _learnt = new();
+    private volatile Ends _ends = new([], [], [], [], []);
+    private volatile IPAddress[] _unanswered = [];
+
+    /// <summary>Says which traffic goes outside for the sake of an address that may not be the server's.</summary>
+    public string? Leak => _unanswered is [var first, ..] ? $"{first} is outside the tunnel and does not answer" : null;
 
     /// <summary>Looks the server up while no route is in the way, and returns its best address, if any.</summary>
     public async Task<IPEndPoint?> LookAheadAsync(Target server)
@@ -36,7 +38,15 @@ internal sealed class OwnTraffic(PacketPort port, TunnelContext context)
         try
         {
             var addresses = await Resolver.AddressesOfAsync(server, context.Resolve).WaitAsync(LookAheadPatience);
-            Array.ForEach([.. addresses.Take(Resolver.MaxDialled)], LeaveOut);
+            lock (_learnt)
+            {
+                foreach (var address in addresses.Take(Resolver.MaxDialled))
+                {
+                    _learnt.Expect(address, Environment.TickCount64);
+                    context.Log.LeftOutside(address);
+                }
+            }
+
             return new IPEndPoint(addresses[0], server.Port);
         }
         catch (Exception e) when (e is RefusalException or TimeoutException)
@@ -55,8 +65,41 @@ internal sealed class OwnTraffic(PacketPort port, TunnelContext context)
             [.. servers.Select(server => server.Address).OfType<IPAddress>()],
             [.. servers.Where(server => server.Address is null).Select(server => server.Host)],
             [.. servers.Select(server => server.Port)],
-            [.. sources.OfType<IPAddress>().Select(PacketAddress.Of)]);
-        LeaveOut(null);
+            [.. sources.OfType<IPAddress>().Select(PacketAddress.Of)],
+            settings.Routes);
+        lock (_learnt)
+        {
+            Reroute();
+        }
+    }
+
+    /// <summary>Routes the learnt addresses that a connection has no use for into the device again.</summary>
+    /// <exception cref="CommandException">The kernel refused a route.</exception>
+    public void Review(ForesendConnection? connection)
+    {
+        lock (_learnt)
+        {
+            if (!_learnt.All.Any())
+            {
+                return;
+            }
+
+            long now = Environment.TickCount64;
+            var paths = connection is { Completion.IsCompleted: false } ? connection.GetStatistics().Paths : [];
+            var unused = _learnt.Review(paths, now);
+            IPAddress[] unanswered = [.. _learnt.Unanswered(now).Where(IsRouted)];
+            foreach (var address in unanswered.Except(_unanswered))
+            {
+                context.Log.UnansweredOutside(address);
+            }
+
+            _unanswered = unanswered;
+            if (unused.Count > 0)
+            {
+                Reroute();
+                unused.FindAll(IsRouted).ForEach(context.Log.TakenInside);
+            }
+        }
     }
 
     /// <summary>Whether a parcel is the tunnel's own, which it must not carry. Its sender will try again.</summary>
@@ -80,7 +123,16 @@ internal sealed class OwnTraffic(PacketPort port, TunnelContext context)
             return false;
         }
 
-        LeaveOut(flow.Destination.ToIPAddress());
+        lock (_learnt)
+        {
+            var server = flow.Destination.ToIPAddress();
+            if (_learnt.Try(server, Environment.TickCount64))
+            {
+                context.Log.LeftOutside(server);
+                Reroute();
+            }
+        }
+
         return true;
     }
 
@@ -133,26 +185,14 @@ internal sealed class OwnTraffic(PacketPort port, TunnelContext context)
         return isOurs;
     }
 
-    private void LeaveOut(IPAddress? server)
-    {
-        lock (_learnt)
-        {
-            if (server is not null)
-            {
-                if (_learnt.Contains(server))
-                {
-                    return;
-                }
+    private bool IsRouted(IPAddress address) =>
+        !_ends.Addresses.Contains(address) && _ends.Routes.Any(network => RoutePlan.Holds(network, address));
 
-                _learnt.Add(server);
-                _learnt.RemoveRange(0, Math.Max(0, _learnt.Count - MaxLearnt));
-                context.Log.LeftOutside(server);
-            }
+    private void Reroute() => port.Routes.LeaveOut(this, [.. _ends.Addresses, .. _learnt.All]);
 
-            port.Routes.LeaveOut(this, [.. _ends.Addresses, .. _learnt]);
-        }
-    }
-
-    /// <summary>The server's addresses, names and ports on all paths, and the sources of this host's packets.</summary>
-    private sealed record Ends(IPAddress[] Addresses, string[] Names, int[] Ports, PacketAddress[] Sources);
+    /// <summary>
+    /// The server's addresses, names and ports on all paths, the sources of this host's packets, and what is routed.
+    /// </summary>
+    private sealed record Ends(
+        IPAddress[] Addresses, string[] Names, int[] Ports, PacketAddress[] Sources, IReadOnlyList<IPNetwork> Routes);
 }

@@ -15,13 +15,15 @@ internal sealed class PacketPort : IDisposable
 {
     private readonly CancellationTokenSource _closing = new();
     private readonly TunDevice _device;
+    private readonly DeviceKeeper _keeper;
     private readonly TunnelContext _context;
 
     /// <exception cref="CommandException">There can be no such device.</exception>
     public PacketPort(IReadOnlyList<InterfaceAddress> addresses, TunnelContext context)
     {
         (_device, _context) = (TunDevice.Create(addresses), context);
-        Routes = new DeviceRoutes(_device);
+        Routes = new DeviceRoutes(_device, context.Log);
+        _keeper = new DeviceKeeper(_device, Routes, context.Log);
         context.Packets = Counts = new PacketCounts(_device.Name);
         string listed = string.Join(" and ", addresses);
         context.Log.DeviceUp(_device.Name, listed, TunDevice.Mtu);
@@ -31,10 +33,13 @@ internal sealed class PacketPort : IDisposable
 
     public PacketCounts Counts { get; }
 
+    /// <summary>Why packets that belong in the device may not get there, if there is a reason.</summary>
+    public string? Trouble => _keeper.Trouble ?? Routes.Leak;
+
     /// <summary>Hands each parcel that the kernel routes to the device to <paramref name="send"/>.</summary>
     public void Start(PacketHandler send)
     {
-        _context.Detach(Routes.FollowSystemAsync(trouble => _context.Log.Problem(trouble.Message), _closing.Token));
+        _context.Detach(KeepAsync());
         _context.Detach(Task.Factory.StartNew(
             () => Pump(send), CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default));
     }
@@ -74,6 +79,23 @@ internal sealed class PacketPort : IDisposable
         _device.Dispose();
     }
 
+    private async Task KeepAsync()
+    {
+        await _keeper.RunAsync(trouble => _context.Log.Problem(trouble), _closing.Token);
+        FailForLackOfDevice();
+    }
+
+    // Whoever deletes a device means to be rid of it, and a service manager starts the daemon again.
+    private void FailForLackOfDevice()
+    {
+        if (!_closing.IsCancellationRequested)
+        {
+            _closing.Cancel();
+            _context.Failure.TrySetException(
+                new CommandException($"{_device.Name} was deleted, and its routes with it. Start again."));
+        }
+    }
+
     private void Pump(PacketHandler send)
     {
         byte[] buffer = GC.AllocateUninitializedArray<byte>(TunDevice.BufferSize, pinned: true);
@@ -92,11 +114,9 @@ internal sealed class PacketPort : IDisposable
                 }
             }
         }
-        catch (Win32Exception e)
+        catch (Win32Exception)
         {
-            _closing.Cancel();
-            _context.Failure.TrySetException(
-                new CommandException($"{_device.Name} was deleted, and its routes with it. Start again.", e));
+            FailForLackOfDevice();
         }
     }
 
