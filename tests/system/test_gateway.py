@@ -43,7 +43,7 @@ def drop_in():
     return unit["Service"]
 
 
-@needs("nft", "dnsmasq", "busybox", "curl", "ping", "dig")
+@needs("nft", "dnsmasq", "busybox", "curl", "wget", "ping", "dig")
 class SiteTests(TunnelCase):
     links = [Link(rtt=20, loss=0.03, rate=50), Link(rtt=30, loss=0.03, rate=20)]
 
@@ -169,6 +169,28 @@ class SiteTests(TunnelCase):
                 "--disable-background-networking", "--disable-component-update",
                 f"--user-data-dir={self.folder / 'profile'}", "--dump-dom", "http://web.test/")
             self.assertIn(b"came through", page.stdout)
+        self.assertEqual(self.count("leaks"), 0)
+
+    def test_a_program_that_tries_ipv6_first_falls_back_where_the_server_has_none(self):
+        def fetched_from():
+            return self.on_lan("curl", "-sS", "-o", os.devnull, "-w", "%{remote_ip}", "--max-time", 30,
+                               "--resolve", f"web.test:80:[{WEB6}],{WEB}", "--happy-eyeballs-timeout-ms", 60_000,
+                               "http://web.test/page.js", check=False).stdout.decode()
+
+        self.expect_ping("-6", GATEWAY6)
+        self.ip(self.bed.server, f"address del {HUB6}/64 dev eth1")
+        self.assertEqual([fetched_from() for _ in range(3)], [WEB] * 3)
+        self.assertIn(b"through", self.on_lan("wget", "-O-", "--tries=1", "--prefer-family=IPv6",
+                                              "http://web.test/page.js").stdout)
+
+        self.ip(self.bed.server, f"address add {HUB6}/64 dev eth1 nodad")
+        self.wait_until(lambda: fetched_from() == WEB6, "IPv6 works once the server has it")
+        self.ip(self.bed.server, f"address del {HUB6}/64 dev eth1")
+        self.wait_until(lambda: fetched_from() == WEB, "the gateway notices that it has gone")
+
+        self.bed.run(self.bed.server, "sysctl net.ipv6.conf.all.disable_ipv6=1")
+        self.expect_log(self.hub, "IPv6 is switched off")
+        self.assertEqual(fetched_from(), WEB)
         self.assertEqual(self.count("leaks"), 0)
 
     def send_until(self, source, destination, condition):

@@ -1,8 +1,10 @@
 """IP packets through --tun: the device, its routes, and the server's checks."""
 
+import itertools
 import json
 import random
 import re
+import select
 import signal
 import socket
 import struct
@@ -127,6 +129,8 @@ class PacketTests(TunCase):
         self.assertEqual(len(allowed.recv(5000)), 4000)
         self.run_on(self.bed.client, "ping", "-c1", "-W0.1", HUB, check=False)
         self.expect_drops(hub, "denied", 4)
+        could_not_connect = 7
+        self.assertEqual(self.curl("-m", 30, f"http://[{HUB6}]:{TARGET}/", check=False).returncode, could_not_connect)
 
         denied.sendto(b"question", near.getsockname())
         near.sendto(b"answer", near.recvfrom(100)[1])
@@ -155,6 +159,44 @@ class PacketTests(TunCase):
         self.assert_exchange(*self.connect(self.bed.client, self.listen(boat, address=BOAT)))
         self.udp(boat, BOAT).sendto(b"unasked", (SHIP, TARGET))
         self.expect_log(hub, f"Dropping packets to UDP {SHIP}:{TARGET} with key boat")
+
+    def test_a_new_deny_ends_a_session_that_the_server_has_lost_track_of(self):
+        hub, deny = self.hub(), [f"{WEB}:{TARGET}"]
+        self.client(*DEVICE, *EVERYTHING, server=BEYOND)
+        near, far = self.connect(self.bed.client, self.listen(address=WEB))
+        caller, callee = self.udp(self.bed.client, SHIP), self.udp(self.bed.server, WEB, TARGET)
+        hub.terminate()
+        hub.wait()
+        hub = self.hub()
+        self.wait_until(lambda: callee.sendto(b"?", caller.getsockname()) and is_readable(caller, 0.2), "it is back")
+        self.assert_carries(far, near)
+        self.assert_carries(near, far)
+
+        self.reload(hub, deny=deny)
+        self.assert_carries(far, near)
+        near.sendall(b"!")
+        self.expect_log(hub, f"Dropping packets to TCP {deny[0]}")
+        self.wait_until(lambda: caller.sendto(b"!", callee.getsockname())
+                        and f"Dropping packets to UDP {deny[0]}" in hub.log.read_text(), "UDP is dropped")
+        self.assertFalse(is_readable(far) or is_readable(callee))
+
+    def test_a_flood_of_flows_stays_within_the_budget_and_spares_a_visit(self):
+        room = 24_576
+        self.configure(allow=[WEB])
+        hub = self.daemon("server", "--config", self.settings, prefix=("env", "DOTNET_GCHeapHardLimit=0x6000000"))
+        self.client(*DEVICE, *EVERYTHING, server=BEYOND)
+        self.expect_ping(SHIP, host=self.bed.server)
+        near, far = self.connect(self.bed.server, self.listen(self.bed.client, address=SHIP))
+        scanner, ports = self.udp(self.bed.client, SHIP), itertools.cycle(range(1, 65536))
+
+        def overflows():
+            for port in itertools.islice(ports, 2000):
+                scanner.sendto(b"", (WEB, port))
+            return self.status(hub)["tun"]["flowsEvicted"] > 1000
+
+        self.wait_until(overflows, "flows are evicted")
+        self.assertAlmostEqual(self.status(hub)["tun"]["flows"], room, delta=1)
+        self.assert_carries(far, near)
 
     def add_host(self, host):
         """One more host, on a cable to the server."""
@@ -262,6 +304,78 @@ class RouteTests(TunCase):
         self.expect_log(client, "Connected to", 2)
 
 
+class InterferenceTests(TunCase):
+    links = [Link(rtt=10, rate=50)]
+
+    def expect_health(self, client, is_healthy):
+        self.wait_until(lambda: self.status(client)["healthy"] == is_healthy, f"healthy is {is_healthy}")
+
+    def expect_way(self, address, interface):
+        self.wait_until(lambda: self.way_to(address) == interface, f"{address} goes by {interface}")
+
+    def test_what_is_taken_from_a_device_is_put_back(self):
+        ends = {self.bed.server: self.hub(), self.bed.client: self.client(*DEVICE, *EVERYTHING, server=BEYOND)}
+        self.bed.run(self.bed.client, f"ip address add {LAN_HOST}/32 dev lo")
+        changes = ("address flush dev foresend0", "link set foresend0 down", "route flush dev foresend0",
+                   "-6 route flush dev foresend0", "link set foresend0 mtu 576", "link set foresend0 mtu 9000")
+        for (host, daemon), change in itertools.product(ends.items(), changes):
+            with self.subTest(host=host, change=change):
+                repairs = daemon.log.read_text().count("put back")
+                self.bed.run(host, f"ip {change}")
+                self.expect_log(daemon, "put back", repairs + 1)
+                for address, source in ((HUB, SHIP), (HUB6, SHIP6), (WEB, LAN_HOST)):
+                    self.expect_ping(address, "-I", source)
+                self.assertIn("mtu 1380", self.bed.run(host, "ip link show foresend0"))
+
+        client = ends[self.bed.client]
+        self.bed.run(self.bed.client, "sysctl net.ipv6.conf.foresend0.disable_ipv6=1")
+        self.expect_health(client, False)
+        self.bed.run(self.bed.client, "ip address flush dev foresend0")
+        self.expect_ping(WEB, "-I", SHIP)
+        self.bed.run(self.bed.client, "sysctl net.ipv6.conf.foresend0.disable_ipv6=0")
+        self.expect_health(client, True)
+        self.expect_ping(HUB6)
+
+    def test_a_pushed_route_is_overridden_or_reported(self):
+        self.hub()
+        client = self.client(*DEVICE, *EVERYTHING, server=BEYOND)
+        via, via6, web6 = f"via {SERVER}", "via fe80::1 dev wire0", "2001:db8::7"
+        overridden = [(WEB, f"128.0.0.0/1 {via} metric 9000"), (WEB, f"192.0.0.0/2 {via}"),
+                      (WEB, f"198.51.100.0/24 {via} proto dhcp"), (WEB, f"{WEB} {via} proto dhcp metric 100"),
+                      (WEB, "198.51.100.0/25 dev wire0 proto dhcp"), (HUB, f"10.9.0.0/25 {via} proto dhcp"),
+                      (web6, f"2000::/3 {via6}"), (web6, f"2001:db8::/64 {via6} proto ra")]
+        for count, (address, route) in enumerate(overridden, 1):
+            self.bed.run(self.bed.client, f"ip route add {route}")
+            self.expect_log(client, "Overriding the route", count)
+            self.assertEqual((self.way_to(address), self.way_to(BEYOND)), ("foresend0", "wire0"), route)
+        self.expect_ping(WEB, "-I", SHIP)
+        self.bed.run(self.bed.client, f"ip route add 192.168.7.0/24 {via}")
+        self.expect_way("192.168.7.1", "wire0")
+        self.assertTrue(self.status(client)["healthy"])
+
+        self.bed.run(self.bed.client, f"ip route add {MOVED} {via}")
+        self.expect_log(client, f"takes {MOVED}/32 outside the tunnel")
+        self.expect_health(client, False)
+        self.bed.run(self.bed.client, f"ip route replace {MOVED} {via} proto static")
+        self.expect_health(client, True)
+        self.assertEqual(self.way_to(MOVED), "wire0")
+        self.assertNotIn("put back", client.log.read_text())
+
+    def test_an_address_of_the_name_stays_outside_only_while_it_is_used_or_tried(self):
+        names, _ = self.own_names(f"{WEB} hub.test\n{BEYOND} hub.test")
+        self.hub("--listen", BEYOND)
+        client = self.client(*DEVICE, *EVERYTHING, server="hub.test", prefix=["env", "RESOLV_MULTI=on", *names])
+        self.assertEqual((self.way_to(WEB), self.way_to(BEYOND)), ("foresend0", "wire0"))
+        self.assertTrue(self.status(client)["healthy"])
+        client.kill()
+        client.wait()
+
+        names, _ = self.own_names(f"{WEB} hub.test")
+        client = self.client(*DEVICE, *EVERYTHING, "--path", "to=hub.test", server=BEYOND, prefix=names)
+        self.expect_log(client, f"The server has not answered at {WEB}")
+        self.expect_health(client, False)
+
+
 class MessageTests(TunCase):
     def failure(self, *prefix):
         done = self.run_on(self.bed.client, *prefix, FORESEND, "client", "--server", SERVER, "--key-file", self.key,
@@ -303,6 +417,10 @@ class MessageTests(TunCase):
         self.expect_log(client, "The server has no --tun, since its release is too old")
         self.open_stream(self.listen())
         self.assertFalse(self.status(client)["healthy"])
+
+
+def is_readable(end, patience=0):
+    return bool(select.select([end], [], [], patience)[0])
 
 
 def query(name):

@@ -1,3 +1,4 @@
+using System.Net.Sockets;
 using Foresend.Daemon.Configuration;
 using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Packets;
@@ -38,8 +39,17 @@ internal sealed class PacketSession(
         if (drop is null)
         {
             Client.HearFrom(link);
+            return null;
         }
-        else if (now >= _reportsAt && parcel.Headers.Role != PacketRole.LaterFragment)
+
+        // A program that tries IPv6 first goes on to IPv4 once it is refused. Silence would hold it for minutes.
+        if (parcel.Headers is { Role: PacketRole.Opening, Flow: { Protocol: ProtocolType.Tcp, Source.IsIPv4: false } }
+            && Parcel.TryParse(TcpReset.For(parcel), segmentSize: null, out var reset))
+        {
+            link.TrySend(reset);
+        }
+
+        if (now >= _reportsAt && drop != PacketDrop.Device && parcel.Headers.Role != PacketRole.LaterFragment)
         {
             _reportsAt = now + ReportEveryMs;
             var (which, reason) = drop == PacketDrop.WrongSource

@@ -84,7 +84,7 @@ internal sealed class ServerPackets(IReadOnlyList<InterfaceAddress> addresses, T
         _filter.Check(client, parcel, now)
         ?? (_broadcasts.Contains(parcel.Flow.Destination) && _filter.OwnerOf(parcel.Flow.Destination) is null
             ? PacketDrop.Denied
-            : null);
+            : !parcel.Flow.Source.IsIPv4 && _port.Routes.IsIPv6Off ? PacketDrop.Device : null);
 
     public void Dispose()
     {
