@@ -53,14 +53,17 @@ internal sealed record Link
     /// <summary>If set, packets are handed over together at its multiples, as by a radio's frames.</summary>
     public TimeSpan Slot { get; init; }
 
+    /// <summary>If set, the bottleneck is an <see cref="OnDemandQueue"/>, where a wait this long is a demand.</summary>
+    public TimeSpan? Demand { get; init; }
+
     /// <summary>If set, it replaces the rate: the times, in a loop, at which 1500 bytes may leave.</summary>
     public IReadOnlyList<TimeSpan>? Trace { get; init; }
 
     /// <summary>If set, it replaces the delay, the rate and the loss, in a loop that the last step ends.</summary>
     public IReadOnlyList<LinkStep>? Replay { get; init; }
 
-    /// <summary>The direction from the server to the client, which recordings do not shape.</summary>
-    public Link Reversed => this with { Rate = Back ?? Rate, Trace = null, Replay = null };
+    /// <summary>The direction from the server to the client, which neither demand nor recordings shape.</summary>
+    public Link Reversed => this with { Rate = Back ?? Rate, Demand = null, Trace = null, Replay = null };
 }
 
 /// <summary>A recorded link's state from one moment on. Its delay is one way's.</summary>

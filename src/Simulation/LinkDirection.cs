@@ -7,6 +7,7 @@ internal sealed class LinkDirection(VirtualClock clock, Link link, Random random
 
     private readonly Policer _policer = new();
     private readonly Codel _codel = new();
+    private readonly OnDemandQueue _onDemand = new(clock);
     private Instant _freeAt;
     private Instant _lastArrival;
     private (Instant At, bool IsLost) _frame;
@@ -28,7 +29,8 @@ internal sealed class LinkDirection(VirtualClock clock, Link link, Random random
 
     public long Overflowed { get; private set; }
 
-    public TimeSpan QueueDelay => (_freeAt - clock.Now).AtLeast(TimeSpan.Zero);
+    public TimeSpan QueueDelay =>
+        Link.Demand is null ? (_freeAt - clock.Now).AtLeast(TimeSpan.Zero) : _onDemand.Delay(Link);
 
     public void DropNext(int packets) => _toDrop = packets;
 
@@ -44,21 +46,35 @@ internal sealed class LinkDirection(VirtualClock clock, Link link, Random random
 
         FollowReplay();
         if (_policer.Drops(clock.Now, bytes, Link) || _codel.Drops(clock.Now, QueueDelay, Link.Codel)
-            || QueueDelay > Link.Queue)
+            || (Link.Demand is null && QueueDelay > Link.Queue))
         {
             Overflowed++;
+            return;
+        }
+
+        if (Link.Demand is not null)
+        {
+            Overflowed += _onDemand.Add(Link, bytes, PropagateLater(onArrival));
             return;
         }
 
         _freeAt = Link.Trace is { } trace
             ? NextInTrace(trace, bytes)
             : Instant.Max(_freeAt, clock.Now) + Link.Rate.TimeFor(bytes);
-        if (IsErased(_freeAt))
+        Propagate(_freeAt, onArrival);
+    }
+
+    // Apart from Send, so that only the packets which need a closure pay for one.
+    private Action PropagateLater(Action onArrival) => () => Propagate(clock.Now, onArrival);
+
+    private void Propagate(Instant leavesAt, Action onArrival)
+    {
+        if (IsErased(leavesAt))
         {
             return;
         }
 
-        var arrival = _freeAt + (Link.RoundTrip / 2) + (Link.Jitter * random.NextDouble());
+        var arrival = leavesAt + (Link.RoundTrip / 2) + (Link.Jitter * random.NextDouble());
         if (Link.Slot.Ticks is > 0 and var slot)
         {
             arrival = new Instant((arrival.Ticks + slot - 1) / slot * slot);

@@ -3,7 +3,8 @@ using Foresend.Transport.Protocol;
 namespace Foresend.Simulation;
 
 /// <summary>Owns a connection in virtual time, and drives it just as an event loop does.</summary>
-internal sealed class SimulatedHost(VirtualClock clock, Connection connection, Action<Transmit, byte[]> send)
+internal sealed class SimulatedHost(
+    VirtualClock clock, Connection connection, Action<Transmit, byte[]> send, HostClock own = default)
 {
     private readonly byte[] _buffer = new byte[Connection.MaxDatagramSize];
     private readonly Queue<(Instant At, Route Route, byte[] Datagram)> _unread = new();
@@ -19,6 +20,9 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
     public TimeSpan Tick { get; set; } = TimeSpan.FromTicks(1);
 
     public Connection Connection => connection;
+
+    /// <summary>The time by the host's own clock, which is the only one that its connection sees.</summary>
+    public Instant Now => own.Read(clock.Now);
 
     /// <summary>Whether it reads all that came at one moment before it answers, as an event loop does.</summary>
     public bool ReadsInBatches { get; set; }
@@ -37,8 +41,8 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
             return;
         }
 
-        _unread.Enqueue((clock.Now, route, datagram));
-        if (clock.Now < _napEnd)
+        _unread.Enqueue((Now, route, datagram));
+        if (Now < _napEnd)
         {
             return;
         }
@@ -69,12 +73,12 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
             return;
         }
 
-        for (Turn?.Invoke(); connection.TryWriteDatagram(clock.Now, _buffer, out var transmit); Turn?.Invoke())
+        for (Turn?.Invoke(); connection.TryWriteDatagram(Now, _buffer, out var transmit); Turn?.Invoke())
         {
             send(transmit, _buffer[..transmit.Length]);
         }
 
-        _flushedAt = clock.Now;
+        _flushedAt = Now;
         SetTimer(connection.NextDeadline);
     }
 
@@ -83,7 +87,7 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
         if (deadline < _timerAt)
         {
             _timerAt = deadline;
-            clock.At(new Instant((deadline.Ticks + Tick.Ticks - 1) / Tick.Ticks * Tick.Ticks), () =>
+            clock.At(own.When(new Instant((deadline.Ticks + Tick.Ticks - 1) / Tick.Ticks * Tick.Ticks)), () =>
             {
                 if (_timerAt == deadline)
                 {
@@ -108,7 +112,7 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
     {
         Flush();
         _napEnd = Naps ? connection.LullUntil : Instant.LongAgo;
-        SetTimer(_napEnd > clock.Now ? _napEnd : Instant.Never);
+        SetTimer(_napEnd > Now ? _napEnd : Instant.Never);
     }
 
     private void OnDeadline()
@@ -117,9 +121,9 @@ internal sealed class SimulatedHost(VirtualClock clock, Connection connection, A
         if (clock.Now >= _suspendedUntil)
         {
             Wake();
-            connection.OnDeadline(clock.Now);
+            connection.OnDeadline(Now);
             EndTurn();
-            if (_timerAt <= clock.Now)
+            if (_timerAt <= Now)
             {
                 throw new InvalidOperationException(
                     "A deadline has passed and still stands, so an event loop would spin.");

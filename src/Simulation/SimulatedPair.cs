@@ -18,7 +18,8 @@ internal sealed class SimulatedPair : IDisposable
 
     public SimulatedPair(VirtualClock clock, SimulatedWire wire, ConnectionSettings settings, int seed,
         long packetsPerKey = 0, Capabilities agreed = Capabilities.All, PathTerms terms = default,
-        ConnectionSettings? ofServer = null)
+        ConnectionSettings? ofServer = null, (HostClock Client, HostClock Server) clocks = default,
+        Credential? client = null)
     {
         Clock = clock;
         var keys = new byte[64];
@@ -28,11 +29,13 @@ internal sealed class SimulatedPair : IDisposable
         ClientSession = new Session(true, clientKeys, new ConnectionId(1), new ConnectionId(2), roundTrip,
             Capabilities: agreed);
         var serverSession = new Session(false, serverKeys, new ConnectionId(2), new ConnectionId(1), roundTrip,
-            ProvenAddress: _clientAddresses[0], Capabilities: agreed);
+            Peer: client, ProvenAddress: _clientAddresses[0], Capabilities: agreed);
+        var (atClient, atServer) = (clocks.Client.Read(clock.Now), clocks.Server.Read(clock.Now));
         Client = new SimulatedHost(clock,
-            new Connection(clock.Now, ClientSession, route, settings, (ulong)seed, terms), SendUp);
+            new Connection(atClient, ClientSession, route, settings, (ulong)seed, terms), SendUp, clocks.Client);
         Server = new SimulatedHost(clock,
-            new Connection(clock.Now, serverSession, default, ofServer ?? settings, (ulong)seed + 1), SendDown);
+            new Connection(atServer, serverSession, default, ofServer ?? settings, (ulong)seed + 1),
+            SendDown, clocks.Server);
         clock.At(clock.Now, Client.Flush);
         clock.At(clock.Now, Server.Flush);
     }
