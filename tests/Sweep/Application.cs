@@ -23,6 +23,9 @@ internal sealed class Application
 
     public VirtualClock Clock { get; }
 
+    /// <inheritdoc cref="SimulatedHost.Now"/>
+    public Instant HostNow => _host.Now;
+
     public IReadOnlyDictionary<long, StreamEnd> Streams => _streams;
 
     public StreamEnd Open() => TryOpen() ?? throw new InvalidOperationException("The peer allows no more streams.");
@@ -33,7 +36,7 @@ internal sealed class Application
 
     public void SendDatagram(ReadOnlySpan<byte> datagram, DatagramTerms terms = default)
     {
-        _host.Connection.TrySendDatagram(Clock.Now, datagram, terms);
+        _host.Connection.TrySendDatagram(HostNow, datagram, terms);
         FlushSoon();
     }
 

@@ -10,29 +10,31 @@ internal sealed class Company : IDisposable
 
     private readonly List<Scene> _scenes = [];
     private readonly List<(StreamEnd Near, StreamEnd Far)> _streams = [];
-    private readonly List<CubicRival> _cubics = [];
+    private readonly List<IRival> _rivals = [];
 
     public Company(Scene scene, Heat heat)
     {
         for (var user = 1; user < heat.Crowd; user++)
         {
-            _scenes.Add(new Scene(new SimulatedPair(scene.Clock, scene.Wire, heat.Settings, heat.Seed + (100 * user))));
+            _scenes.Add(heat.Connect(scene.Clock, scene.Wire, heat.Seed + (100 * user)));
             _streams.Add(_scenes[^1].Open());
         }
 
-        _cubics.AddRange(Enumerable.Range(0, heat.Cubics).Select(_ => new CubicRival(scene.Clock, scene.Wire)));
+        _rivals.AddRange(Enumerable.Range(0, heat.Cubics).Select(_ => new CubicRival(scene.Clock, scene.Wire)));
+        _rivals.AddRange(Enumerable.Range(0, heat.Bbrs).Select(flow =>
+            new BbrRival(scene.Clock, scene.Wire, new Random(heat.Seed + (100 * flow)))));
     }
 
     /// <summary>The bytes that each of our other connections has delivered.</summary>
     public IEnumerable<long> Ours => _streams.Select(stream => stream.Far.Received);
 
-    public IEnumerable<long> Theirs => _cubics.Select(cubic => cubic.Delivered);
+    public IEnumerable<long> Theirs => _rivals.Select(rival => rival.Delivered);
 
     public void Start(VirtualClock clock, Random random)
     {
         _streams.ForEach(stream =>
             clock.After(Stagger * random.NextDouble(), () => stream.Near.Write(StreamEnd.Endless)));
-        _cubics.ForEach(cubic => clock.After(Stagger * random.NextDouble(), cubic.Send));
+        _rivals.ForEach(rival => clock.After(Stagger * random.NextDouble(), rival.Send));
     }
 
     public void Dispose() => _scenes.ForEach(scene => scene.Dispose());

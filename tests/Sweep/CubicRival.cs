@@ -8,7 +8,7 @@ namespace Foresend.Sweep;
 /// </summary>
 /// <param name="clock">The time.</param>
 /// <param name="carry">Sends a packet, and calls back when its acknowledgement has come.</param>
-internal sealed class CubicRival(VirtualClock clock, Action<Action> carry)
+internal sealed class CubicRival(VirtualClock clock, Action<Action> carry) : IRival
 {
     private const double Backoff = 0.7;
     private const double Curvature = 0.4;

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Security.Cryptography;
 using Foresend.Simulation;
 using Foresend.Transport.Protocol;
 using Foresend.Transport.Streams;
@@ -19,8 +20,20 @@ internal sealed record Heat(string Load, params Link[] Links)
     /// <summary>Our connections on the first link. All but the one that has the load send bulk.</summary>
     public int Crowd { get; init; } = 1;
 
-    /// <summary>Bulk TCP flows on the first link.</summary>
+    /// <summary>Bulk TCP flows with CUBIC on the first link.</summary>
     public int Cubics { get; init; }
+
+    /// <summary>The same with BBR.</summary>
+    public int Bbrs { get; init; }
+
+    /// <summary>Whether each host has a clock of its own, which starts anywhere and drifts.</summary>
+    public bool HasClocksApart { get; init; }
+
+    /// <summary>The first link's rate from the end of the warm-up, if it changes.</summary>
+    public DataRate? Then { get; init; }
+
+    /// <summary>Before a <see cref="Download"/>, another client at the same address had a link of this rate.</summary>
+    public DataRate? Neighbour { get; init; }
 
     /// <summary>How long the others have had the link when the load starts.</summary>
     public TimeSpan Late { get; init; }
@@ -48,15 +61,40 @@ internal sealed record Heat(string Load, params Link[] Links)
 
     private bool HasBulk => Load is "bulk" or "mixed";
 
-    private bool IsDatagrams => Load is "call" or "ping" || Video is not null || Load.StartsWith("udp", StringComparison.Ordinal);
+    private bool IsDatagrams =>
+        Load is "call" or "ping" or "live" || Video is not null || Load.StartsWith("udp", StringComparison.Ordinal);
 
     private Video? Video => Load.StartsWith("frames", StringComparison.Ordinal) ? new(After("frames")) : null;
 
     private bool IsFetch => Load.StartsWith("fetch", StringComparison.Ordinal);
 
-    public Result Run()
+    private IdealSender Ideal => new(Links);
+
+    private LiveVideo? Live => Load == "live"
+        ? new(Ideal, Ideal.Rate(default(Instant) + WarmUp, Seconds.Seconds()), LiveTerms.Deadline!.Value)
+        : null;
+
+    private DatagramTerms LiveTerms =>
+        Terms with { InOrder = true, Deadline = Terms.Deadline ?? LiveVideo.UsualDeadline };
+
+    public Result Run() =>
+        Load.StartsWith("download", StringComparison.Ordinal) ? Download.Run(this, 1000 * After("download")) : Upload();
+
+    /// <summary>One user's connection over a wire.</summary>
+    public Scene Connect(VirtualClock clock, SimulatedWire wire, int seed)
     {
-        using var scene = new Scene(Links[0], Settings, Seed);
+        var random = new Random(HashOf(seed));
+        return new(new SimulatedPair(clock, wire, Settings, seed,
+            clocks: HasClocksApart ? (HostClock.Unrelated(random), HostClock.Unrelated(random)) : default));
+    }
+
+    /// <summary>Nearby seeds give related first draws, and their hashes do not.</summary>
+    public static int HashOf(int seed) => BitConverter.ToInt32(SHA256.HashData(BitConverter.GetBytes(seed)));
+
+    private Result Upload()
+    {
+        var clock = new VirtualClock();
+        using var scene = Connect(clock, new SimulatedWire(clock, Links[0], new Random(Seed)), Seed);
         foreach (var link in Links[1..])
         {
             scene.Pair.AddPath(link, Seed);
@@ -88,6 +126,7 @@ internal sealed record Heat(string Load, params Link[] Links)
             : inner is null ? [.. company.Ours]
             : [.. company.Ours, inner.Delivered];
         var (start, sent, ours, theirs) = (scene.Clock.Now, scene.BytesUp, Ours(), company.Theirs.ToArray());
+        scene.Wire.Up.Link = scene.Wire.Up.Link with { Rate = Then ?? scene.Wire.Up.Link.Rate };
         During?.Invoke(scene);
         var queue = Enumerable.Range(0, Seconds * 100).Average(_ =>
         {
@@ -96,6 +135,7 @@ internal sealed record Heat(string Load, params Link[] Links)
         });
         (sent, ours, theirs) = (scene.BytesUp - sent, Since(ours, Ours()), Since(theirs, company.Theirs));
         var dropped = 100.0 * scene.Wire.Up.Overflowed / scene.Wire.Up.Packets;
+        var stated = Then is { } rate ? scene.ClientFigures.Paths[0].Bandwidth / rate : double.NaN;
         messages?.Stop();
         scene.Clock.Run(messages is null ? TimeSpan.Zero : WarmUp.AtLeast(3.Seconds()));
 
@@ -104,9 +144,13 @@ internal sealed record Heat(string Load, params Link[] Links)
         return result with
         {
             Megabits = Megabits(ours),
-            Share = Megabits(ours) / Links.Sum(link => Capacity(link, start)),
+            Share = Megabits(ours) / Capacity(start),
             Even = crowd.Length > 1 ? (double)crowd.Min() / crowd.Max() : double.NaN,
             Rival = Megabits(theirs),
+            Used = (Megabits(ours) + Megabits(theirs)) / Capacity(start),
+            Ours = ours.Length > 0 && theirs.Length > 0 ? ours.Average() / theirs.Average() : double.NaN,
+            Offered = Megabits([sent]),
+            Stated = stated,
             DroppedPercent = dropped,
             Sent = (double)sent / (ours.Sum() + theirs.Sum() + messageBytes),
             Queue = queue,
@@ -119,19 +163,9 @@ internal sealed record Heat(string Load, params Link[] Links)
 
     private double Megabits(long[] bytes) => bytes.Length > 0 ? bytes.Sum() * 8e-6 / Seconds : double.NaN;
 
-    private double Capacity(Link link, Instant start)
-    {
-        var rate = DataRate.Min(link.Rate, link.Police ?? link.Rate);
-        if (link.Trace is { } trace)
-        {
-            var from = start - default(Instant);
-            double Loops(TimeSpan span, TimeSpan at) => Math.Floor((span - at) / trace[^1]);
-            var chances = trace.Sum(at => Loops(from + Seconds.Seconds(), at) - Loops(from, at));
-            rate = DataRate.Of(1500 * chances, Seconds.Seconds());
-        }
-
-        return (1 - link.Loss) * rate.Megabits;
-    }
+    private double Capacity(Instant start) =>
+        new IdealSender([Links[0] with { Rate = Then ?? Links[0].Rate }, .. Links[1..]])
+            .Rate(start, Seconds.Seconds()).Megabits;
 
     private (Result Result, long Bytes) Delays(Messages messages, Instant start)
     {
@@ -141,10 +175,18 @@ internal sealed record Heat(string Load, params Link[] Links)
         double Percentile(int percent) => delays[delays.Length * percent / 100];
         var result = IsFetch ? new Result { First = all[0], Again = all[1] }
             : delays.Length == 0 ? new Result()
-            : new Result { Mean = delays.Average(), P50 = Percentile(50), P99 = Percentile(99) };
+            : new Result { Mean = delays.Average(), P50 = Percentile(50), P95 = Percentile(95), P99 = Percentile(99) };
+        if (Load is "chat" or "mixed" && Links.Any(link => link.Trace is not null))
+        {
+            var ideal = Ideal.Delays(messages.SentSince(start), messages.Size);
+            result = result with { IdealP95 = ideal.Order().ElementAt(ideal.Length * 95 / 100) };
+        }
+
+        // A frame is sent in one moment, so the start cuts none in two.
+        result = Live?.Score(result, messages.SentSince(start), all) ?? result;
         if (IsDatagrams && delays.Length > 0)
         {
-            var carried = Megabits([(long)delays.Length * messages.Size]) / Links.Sum(link => Capacity(link, start));
+            var carried = Megabits([(long)delays.Length * messages.Size]) / Capacity(start);
             result = result with { Max = delays[^1], OutOfOrder = messages.OutOfOrder, Carried = carried };
         }
 
@@ -185,6 +227,8 @@ internal sealed record Heat(string Load, params Link[] Links)
             _ when IsFetch => Messages.OnStream(scene, stream, 1000 * After("fetch"), 1.99 / Seconds),
             "ping" => Messages.AsDatagrams(scene, 85, 5, Terms),
             "call" => Messages.AsDatagrams(scene, 200, 50, Terms),
+            _ when Live is { } live =>
+                Messages.AsDatagrams(scene, Video.DatagramSize, Video.FrameRate, LiveTerms, _ => live.DatagramsInFrame),
             _ when Video is { } video =>
                 Messages.AsDatagrams(scene, Video.DatagramSize, Video.FrameRate, Terms, video.DatagramsIn),
             _ when IsDatagrams => Messages.AsDatagrams(scene, 1200, PerSecond("udp"), Terms),

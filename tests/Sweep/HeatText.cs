@@ -6,16 +6,15 @@ using Foresend.Transport.Scheduling;
 namespace Foresend.Sweep;
 
 /// <summary>
-/// Reads a heat from words such as "video rtt=100,loss=0.1 policy=arq". Each word with "rtt" is a link.
+/// Reads a heat from words such as "video rtt=100,loss=0.1 policy=arq". Each word with "rtt" is a link, and
+/// "drive=13" stands for the links of a recorded drive.
 /// </summary>
 internal static class HeatText
 {
-    public static string Traces { get; } =
-        Path.Combine(Environment.GetEnvironmentVariable("FORESEND_TEST_DATA") ?? "", "traces");
-
     public static Heat Parse(string text)
     {
-        var words = text.Split(' ', StringSplitOptions.RemoveEmptyEntries);
+        string[] words = [.. text.Split(' ', StringSplitOptions.RemoveEmptyEntries).SelectMany(word =>
+            word.Split('=') is ["drive", [_, ..] name] ? Recordings.Drive(name) : [word])];
         var links = words.Where(IsLink).Select(ParseLink).DefaultIfEmpty(new Link { Loss = 0.1 });
         return Pairs(words[1..].Where(word => !IsLink(word))).Aggregate(new Heat(words[0], [.. links]), With);
     }
@@ -31,6 +30,10 @@ internal static class HeatText
         "warm" => heat with { WarmUp = TimeSpan.FromSeconds(Number(pair.Value)) },
         "crowd" => heat with { Crowd = (int)Number(pair.Value) },
         "cubic" => heat with { Cubics = (int)Number(pair.Value) },
+        "bbr" => heat with { Bbrs = (int)Number(pair.Value) },
+        "clocks" when pair.Value == "apart" => heat with { HasClocksApart = true },
+        "then" => heat with { Then = DataRate.FromMegabits(Number(pair.Value)) },
+        "neighbour" => heat with { Neighbour = DataRate.FromMegabits(Number(pair.Value)) },
         "deadline" => heat with { Terms = heat.Terms with { Deadline = Number(pair.Value).Ms() } },
         "order" => heat with { Terms = heat.Terms with { InOrder = pair.Value == "1" } },
         "inner" => heat with { Inner = pair.Value },
@@ -68,19 +71,11 @@ internal static class HeatText
         "police" => link with { Police = DataRate.FromMegabits(Number(pair.Value)) },
         "bucket" => link with { Bucket = 1000 * Number(pair.Value) },
         "slot" => link with { Slot = Number(pair.Value).Ms() },
-        "trace" => link with { Trace = [.. Recording(pair.Value).Select(line => line[0].Ms())] },
-        "replay" => link with
-        {
-            Replay = [.. Recording(pair.Value).Select(line =>
-                new LinkStep(line[0].Ms(), line[1].Ms(), DataRate.FromMegabits(line[2]), line[3]))],
-        },
+        "demand" => link with { Demand = Number(pair.Value).Ms() },
+        "trace" => link with { Trace = Recordings.Trace(pair.Value) },
+        "replay" => link with { Replay = Recordings.Steps(pair.Value) },
         _ => throw new FormatException($"unknown link property '{pair.Name}'"),
     };
-
-    /// <summary>A bare name is looked for among the public test data.</summary>
-    private static IEnumerable<double[]> Recording(string name) =>
-        File.ReadLines(File.Exists(name) ? name : Path.Combine(Traces, name))
-            .Select(line => Array.ConvertAll(line.Split(' '), Number));
 
     private static bool IsLink(string word) => word.Contains("rtt=", StringComparison.Ordinal);
 

@@ -64,6 +64,8 @@ internal sealed class Messages
         return messages;
     }
 
+    public IEnumerable<Instant> SentSince(Instant start) => _sentAt.Where(at => at >= start);
+
     public void Stop() => _isStopped = true;
 
     /// <summary>

@@ -1,5 +1,6 @@
 using System.Globalization;
 using Foresend.Sweep;
+using Foresend.Sweep.Scoring;
 
 switch (args)
 {
@@ -10,6 +11,8 @@ switch (args)
         }
 
         return 0;
+    case ["scoreboard", .. var words]:
+        return Scoreboard.Run(words, Console.Out);
     case ["timeline", var heat, .. var rest]:
         Timeline.Print(HeatText.Parse(heat), int.Parse(rest.FirstOrDefault("200"), CultureInfo.InvariantCulture).Ms());
         return 0;
@@ -30,6 +33,7 @@ switch (args)
     default:
         Console.Error.WriteLine("""
             usage: Sweep race HEAT...          for example "video rtt=100,loss=0.1,rate=20 policy=arq"
+                   Sweep scoreboard [--help]   many heats, compared with a baseline
                    Sweep timeline HEAT [MS]    what the sender believes, step by step
                    Sweep links FIRST COUNT     the default against arq on random links
                    Sweep dial FIRST COUNT      each setting of the overhead against arq on random links

@@ -63,7 +63,7 @@ internal sealed class StreamEnd(Application application, DuplexStream stream)
     {
         while (Written < _offered && stream.WritableBytes > 0)
         {
-            Written += stream.Write(application.Clock.Now, Content.At(Origin + Written, _offered - Written));
+            Written += stream.Write(application.HostNow, Content.At(Origin + Written, _offered - Written));
         }
 
         if (HasWrittenAll)

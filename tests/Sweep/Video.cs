@@ -7,8 +7,7 @@ internal sealed record Video(int Megabits)
 {
     public const int DatagramSize = 1316;
     public const int FrameRate = 30;
-
-    private const int UdpAndIpHeaders = 28;
+    public const int UdpAndIpHeaders = 28;
 
     public int DatagramsIn(int frame) => 3 * Megabits * (frame % FrameRate == 0 ? 3 : 1);
 

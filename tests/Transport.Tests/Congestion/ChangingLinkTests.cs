@@ -134,7 +134,7 @@ public class ChangingLinkTests
 
     private static void RequireTraces()
     {
-        if (!Directory.Exists(HeatText.Traces))
+        if (!Directory.Exists(Recordings.Folder))
         {
             Assert.Ignore("Set FORESEND_TEST_DATA to a folder that has the recorded links under traces/.");
         }
