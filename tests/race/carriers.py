@@ -144,14 +144,19 @@ def srt(latency, options=""):
     return start
 
 
-def rist(buffer):
-    """The main profile. It is told the link's round trip, by which it spaces its requests for a packet."""
+def rist(buffer, weight=5):
+    """The main profile, over every link. A weight of 0 sends each packet on all of them, and any other on one.
+
+    It is told each link's round trip, by which it spaces its requests for a packet.
+    """
 
     def start(bed):
-        rtt = int(bed.links[0].rtt)
-        link = (f"{bed.wires[0].server_address}:{TUNNEL_PORT}?buffer={buffer}&rtt-min={rtt}&rtt-max={2 * rtt}"
-                f"&reorder-buffer={RIST_REORDER}&aes-type=128&secret=race-race-race")
-        ends = {bed.server: f"rist://@{link}", bed.client: f"rist://{link}"}
+        reorder = f"&reorder-buffer={RIST_REORDER}" if len(bed.links) == 1 else ""
+        links = [f"{wire.server_address}:{TUNNEL_PORT}?buffer={buffer}&weight={weight}&rtt-min={int(link.rtt)}"
+                 f"&rtt-max={2 * int(link.rtt)}{reorder}&aes-type=128&secret=race-race-race"
+                 for wire, link in zip(bed.wires, bed.links)]
+        ends = {host: ",".join(scheme + link for link in links)
+                for host, scheme in ((bed.server, "rist://@"), (bed.client, "rist://"))}
         entry, sink = f"udp://@127.0.0.1:{ENTRY_PORT}", f"udp://127.0.0.1:{SINK_PORT}"
         commands = {bed.source: ("ristsender", "-i", entry, "-o", ends[bed.source]),
                     bed.destination: ("ristreceiver", "-i", ends[bed.destination], "-o", sink)}

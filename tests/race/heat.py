@@ -11,6 +11,7 @@ import carriers
 import loads
 from testbed import Testbed, cpu_seconds
 
+LEAD = 0.3  # seconds for the loads' processes to start
 WARM_UP = 3  # seconds
 OPEN_PATIENCE = 5  # seconds
 FORK = multiprocessing.get_context("fork")  # the children use the sockets that they inherit
@@ -63,14 +64,19 @@ def run(course, carrier, load, seed=1):
         if course.beside:
             flows.append((loads.Bulk("rival"), *carriers.rival(course.beside)(bed).connect()))
 
-        start = time.monotonic() + 0.3
-        pipes = [launch(bed, *flow, start, start + course.warm_up + course.seconds) for flow in flows]
-        counters = follow(course, bed, processes, start + course.warm_up)
-        records = [(flow[0], collect(pipe)) for flow, pipe in zip(flows, pipes)]
-        figures = [sum_up(course, records, counters, *period) for period in course.periods()]
+        figures = measure(course, bed, flows, processes)
         if course.changes and not datagrams:
             figures[0]["open"] = time_to_open(started)
     return figures
+
+
+def measure(course, bed, flows, processes):
+    """Runs (load, sender, receiver) flows together, and returns each period's figures."""
+    start = time.monotonic() + LEAD
+    pipes = [launch(bed, *flow, start, start + course.warm_up + course.seconds) for flow in flows]
+    counters = follow(course, bed, processes, start + course.warm_up)
+    records = [(flow[0], collect(pipe)) for flow, pipe in zip(flows, pipes)]
+    return [sum_up(course, records, counters, *period) for period in course.periods()]
 
 
 def launch(bed, load, sender, receiver, start, end):

@@ -46,9 +46,12 @@ class Messages:
     size: int
     per_second: float
 
+    def due(self, n):
+        return n / self.per_second
+
     def schedule(self, start, end):
         for n in range(int((end - start) * self.per_second)):
-            time.sleep(max(0, start + n / self.per_second - time.monotonic()))
+            time.sleep(max(0, start + self.due(n) - time.monotonic()))
             yield n
 
     def send(self, sender, start, end):
@@ -79,6 +82,8 @@ class Messages:
 class Datagrams(Messages):
     """Numbered UDP datagrams on a fixed schedule. Delay is that of the ones that arrive."""
 
+    may_repeat = False
+
     def send(self, sender, start, end):
         for n in self.schedule(start, end):
             sender.send(n.to_bytes(4, "big") + content(n, self.size - 4))
@@ -88,9 +93,9 @@ class Datagrams(Messages):
         while len(seen) < count and select.select([receiver], [], [], max(0, end + DRAIN - time.monotonic()))[0]:
             if (datagram := receiver.recv(65536)) != b"!":
                 n = int.from_bytes(datagram[:4], "big")
-                if n in seen or datagram[4:] != content(n, self.size - 4):
+                if (n in seen and not self.may_repeat) or datagram[4:] != content(n, self.size - 4):
                     raise ValueError(f"datagram {n} is repeated or wrong")
-                seen[n] = (time.monotonic() - start - n / self.per_second) * 1000
+                seen.setdefault(n, (time.monotonic() - start - self.due(n)) * 1000)
         return [seen.get(n, math.inf) for n in range(count)]
 
     def figures(self, record, begin, end):
@@ -102,7 +107,7 @@ class Datagrams(Messages):
 
     def overtaken(self, record):
         """For each datagram, whether it arrived behind a later one."""
-        times = [n / self.per_second + delay / 1000 for n, delay in enumerate(record)]
+        times = [self.due(n) + delay / 1000 for n, delay in enumerate(record)]
         earliest_from_here = list(itertools.accumulate(reversed(times), min))[::-1]
         return [earliest < at < math.inf for at, earliest in zip(times, earliest_from_here)]
 

@@ -11,6 +11,7 @@ import tempfile
 
 HERE = pathlib.Path(__file__).resolve().parent
 CLONE_NEWNET = 0x40000000
+CHANCE = 1500  # bytes that may leave at each time in a trace
 
 # The properties of a Link that can change in mid-run, each with its name in direction.c and the factor to its unit.
 CHANGEABLE = {"rtt": ("delay", 1 / 2000), "bucket": ("bucket", 1000),
@@ -38,7 +39,7 @@ class Link:
     reorder: int = 0  # 1 lets jitter change the order of packets
     duplicate: float = 0
     mtu: int = 0  # larger packets vanish without an ICMP message
-    trace: str = ""  # file of delivery times; replaces `rate` in the direction of the load
+    trace: str = ""  # file of delivery times, or a `.rates` file; replaces `rate` in the direction of the load
     replay: str = ""  # file of lines "ms delay-ms Mbit/s loss"; replaces those three in the direction of the load
     direct: int = 0  # 1 ignores all the above: a bare veth pair, to measure CPU cost
 
@@ -59,6 +60,20 @@ def recording(name):
         if path.is_file():
             return path
     raise ValueError(f"no recording '{name}'; give its path, or set FORESEND_TEST_DATA to the folder that has traces/")
+
+
+def delivery_times(name):
+    """A trace's times in ms. A `.rates` file has lines "ms Mbit/s", each the rate until then, and is spread evenly."""
+    lines = recording(name).read_text().splitlines()
+    if not name.endswith(".rates"):
+        return [float(line) for line in lines]
+    times, begin, credit = [], 0, 0
+    for end, mbit in map(str.split, lines):
+        for ms in range(begin, int(end)):
+            whole, credit = divmod(credit + float(mbit) * 1000 / 8 / CHANCE, 1)
+            times += [ms + 1] * int(whole)
+        begin = int(end)
+    return [*times, begin]  # the last time is the length of the loop
 
 
 class Cable:
@@ -101,7 +116,15 @@ class Wire(Cable):
         """Plays the link's recordings from their start."""
         for name in ("trace", "replay"):
             if getattr(link, name):
-                self.ask(f"{self.direction} {name} {recording(getattr(link, name))}")
+                self.ask(f"{self.direction} {name} {self.playable(getattr(link, name))}")
+
+    def playable(self, name):
+        """The file for the emulator. Rates are spread only once, so that several links can restart together."""
+        if not name.endswith(".rates"):
+            return recording(name)
+        if not (file := self.bed.folder / name.replace("/", "-")).exists():
+            file.write_text("".join(f"{ms}\n" for ms in delivery_times(name)))
+        return file
 
     def traffic(self):
         stats = self.ask("stats")
