@@ -34,6 +34,8 @@ internal static class Arguments
         Require(options.AcceptBacklog > 0, options.AcceptBacklog, "at least 1");
         Require(options.Paths is { Count: < Connection.MaxPaths }, options.Paths,
             $"a list of at most {Connection.MaxPaths - 1}");
+        Require(options.KnownServerAddress is null or { Port: > 0 }, options.KnownServerAddress,
+            "an address with a port");
         CheckDuration(options.IdleTimeout);
         CheckDuration(options.KeepAliveInterval);
         CheckDuration(options.HandshakeTimeout);

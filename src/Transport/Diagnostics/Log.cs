@@ -60,6 +60,9 @@ internal static partial class Log
     [LoggerMessage(8, LogLevel.Information, "Traffic has left the backup paths")]
     private static partial void BackupsLeft(this ILogger logger);
 
+    [LoggerMessage(9, LogLevel.Information, "The path {Path} has moved to {Peer}, since {Former} does not answer")]
+    public static partial void PathMoved(this ILogger logger, ForesendPath path, NetAddress peer, NetAddress former);
+
     [LoggerMessage(20, LogLevel.Warning,
         "Refused a handshake from {Source}: its public key {PublicKey} is not admitted")]
     private static partial void NotAdmitted(this ILogger logger, NetAddress source, PublicKey publicKey);

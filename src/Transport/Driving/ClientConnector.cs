@@ -48,7 +48,7 @@ internal sealed class ClientConnector(EndPoint server, ForesendOptions options, 
     /// <summary>A lookup for each path, of which at least one has succeeded.</summary>
     private async Task<Task<NetAddress[]>[]> LookUpAsync(CancellationToken deadline)
     {
-        var ofServer = ServerAddresses.ResolveAsync(server, deadline);
+        var ofServer = ServerAddresses.ResolveAsync(options.KnownServerAddress ?? server, deadline);
         var lookups = Array.ConvertAll(_paths, path =>
             path.RemoteEndPoint is { } remote ? ServerAddresses.ResolveAsync(remote, deadline) : ofServer);
         await foreach (var lookup in Task.WhenEach(lookups).ConfigureAwait(false))
@@ -136,7 +136,8 @@ internal sealed class ClientConnector(EndPoint server, ForesendOptions options, 
                 return;
             }
 
-            PathSocket[] fresh = [.. first.Select(each => each.TryOpenSpare(_platform, driver)).OfType<PathSocket>()];
+            PathSocket[] fresh =
+                [.. first.Select(each => each.TryOpenSpare(each.Route.Remote, _platform, driver)).OfType<PathSocket>()];
             driver.ReplaceInHandshake(spares, fresh);
             spares = fresh;
         }
@@ -144,10 +145,13 @@ internal sealed class ClientConnector(EndPoint server, ForesendOptions options, 
 
     private ClientPaths StartPaths(ClientDriver driver, PathSocket answered, Task<NetAddress[]> ofServer)
     {
-        // A name may stand for several servers, and every path must lead to the one that answered.
-        var known = ofServer.IsCompletedSuccessfully ? ofServer.Result : [];
-        var paths = new ClientPaths(driver, _platform, server,
-            [.. known.OrderBy(address => address != answered.Route.Remote)]);
+        var addresses = new ServerAddresses(server, ofServer.IsCompletedSuccessfully ? ofServer.Result : []);
+        if (addresses.Known.Contains(answered.Route.Remote))
+        {
+            addresses.OnAnswered(answered.Route.Remote);
+        }
+
+        var paths = new ClientPaths(driver, _platform, addresses);
         var answeredIndex = Array.IndexOf(_paths, answered.Path);
         paths.Start(answered, _paths.Where((_, index) => index != answeredIndex));
         return paths;

@@ -1,12 +1,10 @@
-using System.Net;
 using Foresend.Transport.Protocol;
 using Foresend.Transport.Sockets;
 
 namespace Foresend.Transport.Driving;
 
 /// <summary>The paths that a client has asked for, each with its <see cref="PathKeeper"/>.</summary>
-internal sealed class ClientPaths(ClientDriver driver, SocketPlatform platform, EndPoint server,
-    NetAddress[] serverAddresses)
+internal sealed class ClientPaths(ClientDriver driver, SocketPlatform platform, ServerAddresses server)
 {
     private readonly List<PathKeeper> _keepers = [];
 
@@ -49,7 +47,7 @@ internal sealed class ClientPaths(ClientDriver driver, SocketPlatform platform, 
     }
 
     private PathKeeper NewKeeper(ForesendPath path, PathSocket? first = null) =>
-        new(path, driver, platform, server, serverAddresses, first);
+        new(path, driver, platform, path.RemoteEndPoint is { } own ? new(own, []) : server, first);
 
     private void Keep(PathKeeper[] keepers)
     {

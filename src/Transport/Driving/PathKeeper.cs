@@ -11,24 +11,24 @@ namespace Foresend.Transport.Driving;
 /// <summary>
 /// Keeps a working socket under one path that a client asked for. An interface or address can be missing, go down,
 /// or come back as a new one of the same name, so a path that finds no way out gets a new socket, and one that is
-/// silent gets a spare. Whether packets then arrive is for the connection to find out.
+/// silent gets spares, at every address that the server's name has by then. Whether packets then arrive is for the
+/// connection to find out: a path changes its address only when the server has been heard at the new one.
 /// </summary>
 /// <param name="path">What was asked for.</param>
 /// <param name="driver">The connected client.</param>
 /// <param name="platform">Makes the sockets.</param>
-/// <param name="server">Where a path leads that names no address of its own.</param>
-/// <param name="serverAddresses">What <paramref name="server"/> resolved to, best first; empty if it did not.</param>
+/// <param name="server">Where the path may lead.</param>
 /// <param name="first">The socket that the handshake took, if it was this path's.</param>
-internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketPlatform platform, EndPoint server,
-    NetAddress[] serverAddresses, PathSocket? first)
+internal sealed class PathKeeper(
+    ForesendPath path, ClientDriver driver, SocketPlatform platform, ServerAddresses server, PathSocket? first)
 {
     private static readonly TimeSpan CheckInterval = 1.Seconds();
 
-    // Two checks, which leaves time for a few tries on the longest round trips.
-    private static readonly TimeSpan TrialPeriod = 1500.Ms();
-    private static readonly TimeSpan LongestTrialPeriod = TimeSpan.FromMinutes(1);
+    // Lookups cost bytes too. Unless an application waits, their gap grows with the silence, as that of probes does.
+    private static readonly TimeSpan LeastLookupGap = 2.Seconds();
+    private static readonly TimeSpan LongestLookupGap = TimeSpan.FromMinutes(5);
 
-    private readonly SparePort _spare = new(driver, platform);
+    private readonly SpareRoutes _spares = new(driver, platform);
 
     // Null until the connection has the path, and then the number under which it was first opened.
     private PathSocket? _socket = first;
@@ -36,12 +36,6 @@ internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketP
 
     // The one that the socket was last checked against.
     private BackupFence? _fence;
-    private Instant _openedAt;
-    private int _attempts;
-
-    // Whether the server has an address of each family.
-    private bool _hasChoice;
-    private NetAddress? _lastWorking = first?.Route.Remote;
     private bool _isRemoved;
 
     public ForesendPath Path => path;
@@ -58,7 +52,7 @@ internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketP
     {
         if (_socket is not null)
         {
-            _socket = _spare.End(Current, _socket);
+            _socket = _spares.End(Current, _socket);
             if (!Core.TryRemovePath(_id))
             {
                 throw new InvalidOperationException("A connection's last usable path cannot be removed.");
@@ -75,24 +69,25 @@ internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketP
     public async Task KeepAsync()
     {
         // The system itself finds a new way for a socket that is tied to nothing, so that one needs no watching.
-        var isTied = path.Interface is not null || path.LocalAddress is not null
-            || path.RemoteEndPoint is DnsEndPoint || serverAddresses.Length > 1;
+        var isTied = path.Interface is not null || path.LocalAddress is not null;
         string? logged = null;
         while (IsWanted())
         {
+            if (_socket is not null)
+            {
+                ReviewRoutes();
+            }
+
             var fence = driver.Fence;
             var needsWatching = isTied || fence.Holds(path);
             var error = _socket?.Socket.RouteError;
-            string? trouble = null;
-            if (error is null || HasWrongExit(fence)
-                || (needsWatching && (error != SocketError.Success || IsAtDeadAddress())))
+            var trouble = error is null or SocketError.Success || !(needsWatching || path.RemoteEndPoint is DnsEndPoint)
+                ? null
+                : Failures.Describe(error.Value);
+            var hasWrongExit = error is not null && HasWrongExit(fence);
+            if (error is null || hasWrongExit || (needsWatching && error != SocketError.Success))
             {
-                trouble = await TryReopenAsync().ConfigureAwait(false)
-                    ?? (error is null or SocketError.Success ? null : Failures.Describe(error.Value));
-            }
-            else if (!_socket!.Exit.IsBarred)
-            {
-                ReviewPort();
+                trouble = await TryReopenAsync(keepsSpares: !hasWrongExit).ConfigureAwait(false) ?? trouble;
             }
 
             Trouble = trouble ?? (_socket is { Exit.IsBarred: true } ? BackupFence.Trouble : null);
@@ -101,7 +96,7 @@ internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketP
                 driver.Logger.PathUnusable(path, logged = cause);
             }
 
-            if (!needsWatching && _socket is not null && !_spare.IsOpen)
+            if (!needsWatching && _socket is not null && !_spares.IsOpen && Trouble is null)
             {
                 await driver.WaitForSilenceAsync(fence).ConfigureAwait(false);
             }
@@ -137,9 +132,12 @@ internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketP
         }
     }
 
-    private void ReviewPort()
+    private void ReviewRoutes()
     {
+        var former = _socket!.Route.Remote;
         NetworkPath current;
+        NetAddress[] wanted;
+        TimeSpan? lookupGap;
         lock (driver.Gate)
         {
             if (!IsWanted())
@@ -148,15 +146,41 @@ internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketP
             }
 
             current = Current;
-            _socket = _spare.Review(current, _socket!);
-            if (!_spare.IsWantedBy(current))
-            {
-                return;
-            }
+            _socket = _spares.Review(current, _socket, AddressesToTry(current));
+            wanted = AddressesToTry(current);
+            lookupGap = IsLost(current) ? LookupGap(current) : null;
+            current.Trial?.IsHomeWithdrawn = server.Known is [_, ..] known && !known.Contains(current.Home.Remote);
         }
 
-        _spare.Start(current, _socket, IsWanted);
+        if (_socket.Route.Remote is var remote && remote != former)
+        {
+            server.OnAnswered(remote);
+            driver.Logger.PathMoved(path, remote, former);
+        }
+        else if (lookupGap is { } gap)
+        {
+            server.Refresh(gap);
+            if (!_spares.IsOpen && wanted.Length > 0)
+            {
+                _spares.Start(current, _socket, wanted, () => IsWanted() && current == Current && IsLost(current));
+            }
+        }
     }
+
+    private bool IsLost(NetworkPath current) =>
+        SpareRoutes.AreWantedBy(current) && !Core.Paths.Backups.IsHidden(current);
+
+    /// <summary>A backup that stands by sends too little for its port to be the cause.</summary>
+    private NetAddress[] AddressesToTry(NetworkPath current)
+    {
+        var home = current.Home.Remote;
+        var others = server.Known.Where(address => address != home);
+        return Core.Paths.Backups.IsHidden(current) ? [] : current.IsStandingBy ? [.. others] : [home, .. others];
+    }
+
+    private TimeSpan LookupGap(NetworkPath current) => !Core.Paths.HasActive && Core.IsAwaited(Clock.Now)
+        ? LeastLookupGap
+        : (current.Silence(Clock.Now) * ProbeTimer.ShareOfSilence).AtLeast(LeastLookupGap).AtMost(LongestLookupGap);
 
     private bool IsWanted()
     {
@@ -166,46 +190,14 @@ internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketP
         }
     }
 
-    /// <summary>
-    /// Silence at an address that has worked is an outage. At any other it is a reason to try the next.
-    /// </summary>
-    private bool IsAtDeadAddress()
-    {
-        var remote = _socket!.Route.Remote;
-        if (!_hasChoice || remote == _lastWorking)
-        {
-            return false;
-        }
-
-        lock (driver.Gate)
-        {
-            if (Core.Paths.FindOpenedAs(_id) is not { State: PathState.Validating or PathState.Failing } current)
-            {
-                _lastWorking = remote;
-                return false;
-            }
-
-            var now = Clock.Now;
-            return !Core.Paths.Backups.IsHidden(current)
-                && now - _openedAt > (current.Silence(now) / 4).AtLeast(TrialPeriod).AtMost(LongestTrialPeriod);
-        }
-    }
-
     /// <summary>Returns what went wrong, or null.</summary>
-    private async Task<string?> TryReopenAsync()
+    private async Task<string?> TryReopenAsync(bool keepsSpares)
     {
         try
         {
-            var addresses = path.RemoteEndPoint is null && serverAddresses.Length > 0
-                ? serverAddresses
-                : await ServerAddresses.ResolveAsync(path.RemoteEndPoint ?? server, CancellationToken.None)
-                    .ConfigureAwait(false);
-
-            // This path may carry only one of the families, so they take turns.
-            var choices = addresses.DistinctBy(address => address.IsIPv4).ToArray();
-            _hasChoice = choices.Length > 1;
-            var socket = PathSocket.Open(path, choices[_attempts++ % choices.Length], platform, driver);
-            if (!TryUse(socket))
+            var remote = _socket?.Route.Remote ?? FirstOf(await server.ForNewPathAsync().ConfigureAwait(false));
+            var socket = PathSocket.Open(path, remote, platform, driver);
+            if (!TryUse(socket, keepsSpares))
             {
                 socket.Socket.Dispose();
             }
@@ -219,7 +211,11 @@ internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketP
         }
     }
 
-    private bool TryUse(PathSocket socket)
+    /// <summary>A path from one address can carry only that family.</summary>
+    private NetAddress FirstOf(NetAddress[] addresses) => addresses.FirstOrDefault(
+        address => path.LocalAddress?.AddressFamily == address.ToEndPoint().AddressFamily, addresses[0]);
+
+    private bool TryUse(PathSocket socket, bool keepsSpares)
     {
         lock (driver.Gate)
         {
@@ -228,22 +224,33 @@ internal sealed class PathKeeper(ForesendPath path, ClientDriver driver, SocketP
                 return false;
             }
 
-            PathSocket? stale = null;
-            if (_socket is { } old)
+            var stale = _socket;
+            if (stale is null)
             {
-                stale = _spare.End(Current, old);
-                Current.Reroute(socket.Route);
-            }
-            else if (Core.TryAddPath(socket.Route, path.Terms) is { } id)
-            {
+                if (Core.TryAddPath(socket.Route, path.Terms) is not { } id)
+                {
+                    return false;
+                }
+
                 _id = id;
+            }
+            else if (_spares.HasWon(Current))
+            {
+                // The next check takes up that spare, and looks at its exit.
+                _fence = null;
+                return false;
             }
             else
             {
-                return false;
+                if (!keepsSpares)
+                {
+                    _spares.End(Current, stale);
+                }
+
+                Current.Reroute(socket.Route);
             }
 
-            (_socket, _openedAt) = (socket, Clock.Now);
+            _socket = socket;
             driver.Attach(socket);
             if (stale is not null)
             {

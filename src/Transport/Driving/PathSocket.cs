@@ -48,12 +48,12 @@ internal sealed record PathSocket(ForesendPath Path, UdpSocket Socket, Route Rou
         }
     }
 
-    /// <summary>Another local port for the same way, or null if none can be had.</summary>
-    public PathSocket? TryOpenSpare(SocketPlatform platform, ClientDriver driver)
+    /// <summary>Another socket for the same path, or null if none can be had that may send there.</summary>
+    public PathSocket? TryOpenSpare(NetAddress remote, SocketPlatform platform, ClientDriver driver)
     {
         try
         {
-            return Open(Path, Route.Remote, platform, driver);
+            return driver.Fence.ExitOf(Path, remote).IsBarred ? null : Open(Path, remote, platform, driver);
         }
         catch (Exception exception) when (exception is SocketException or NetworkInformationException)
         {

@@ -17,6 +17,10 @@ internal sealed class ClientEndpoint
     // A silence younger than this is looked into at full pace, whether or not an application waits.
     private static readonly TimeSpan FreshSilence = 4.Seconds();
 
+    // Another address of the server's name may be another server, whose word ends the connection 5 s later. So it is
+    // asked only after this long: a short outage costs no streams, and a dead server is left within 15 s.
+    private static readonly TimeSpan PatienceBeforeSiblings = 7.Seconds();
+
     private readonly HandshakeKey _key;
     private readonly ConnectionSettings _settings;
     private readonly RandomFill _random;
@@ -121,9 +125,12 @@ internal sealed class ClientEndpoint
         transmit = new(route, length, TravelsAlone: false);
         return isWritten;
 
-        bool MayTake(Route route) => !_backups.Includes(route)
-            || (HaveOthersFailed(now) && _backups.TryTake(now, route, handshake.IsHurried(now)));
+        bool MayTake(Route route) => !IsTooSoonFor(now, route) && (!_backups.Includes(route)
+            || (HaveOthersFailed(now) && _backups.TryTake(now, route, handshake.IsHurried(now))));
     }
+
+    private bool IsTooSoonFor(Instant now, Route route) => Connection is { } connection
+        && connection.Unanswered(now) < PatienceBeforeSiblings && connection.Paths.MayLeadToSibling(route);
 
     private bool HaveOthersFailed(Instant now) => Connection?.Paths.Backups.AreEngaged
         ?? (now - _startedAt >= BackupHellos.HeadStart || Routes.All(_backups.Includes));

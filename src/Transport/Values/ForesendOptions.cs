@@ -1,3 +1,4 @@
+using System.Net;
 using Foresend.Transport.Congestion;
 using Foresend.Transport.Protocol;
 using Foresend.Transport.Scheduling;
@@ -73,6 +74,12 @@ public sealed record ForesendOptions
     /// path, but describes the first.
     /// </summary>
     public IReadOnlyList<ForesendPath> Paths { get; init; } = [];
+
+    /// <summary>
+    /// An address that a client dials without looking up the server's name, for when lookups fail. The name is still
+    /// looked up if that address later falls silent. By default there is none.
+    /// </summary>
+    public IPEndPoint? KnownServerAddress { get; init; }
 
     /// <summary>Where a client adds up its paths' bytes across connections. By default, nowhere.</summary>
     public ForesendUsage? Usage { get; init; }

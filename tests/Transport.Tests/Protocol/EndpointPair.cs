@@ -53,7 +53,9 @@ internal sealed class EndpointPair : IDisposable
     /// <summary>Both directions of the second socket.</summary>
     public long BackupBytes { get; private set; }
 
-    public static Route RouteOf(int socket) => new(socket, default, ServerAddress);
+    /// <summary>From the third socket on, each leads to another address of the server's name.</summary>
+    public static Route RouteOf(int socket) =>
+        new(socket, default, socket < 2 ? ServerAddress : ServerAddress with { Ip = ServerAddress.Ip + (uint)socket });
 
     public void AddSibling() => Sibling = new([_key], _settings, _random);
 

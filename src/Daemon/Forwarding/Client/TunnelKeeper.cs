@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Net;
 using Foresend.Daemon.Configuration;
 using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Forwarding.Tun;
@@ -133,9 +134,9 @@ internal sealed class TunnelKeeper(ClientSettings settings, TunnelContext contex
         try
         {
             // The name is looked up anew each time, so a server that has moved is found.
-            var server = (_lastError == ForesendError.HostNotFound ? Packets?.LastServer : null)
-                ?? settings.Server.ToEndPoint();
-            var dial = key.ConnectAsync(server, options, giveUp.Token).AsTask();
+            var known = _lastError == ForesendError.HostNotFound ? Packets?.LastServer as IPEndPoint : null;
+            options = options with { KnownServerAddress = known };
+            var dial = key.ConnectAsync(settings.Server.ToEndPoint(), options, giveUp.Token).AsTask();
             if (await Task.WhenAny(dial, interruption ?? dial) != dial)
             {
                 await giveUp.CancelAsync();
@@ -184,7 +185,6 @@ internal sealed class TunnelKeeper(ClientSettings settings, TunnelContext contex
         var visitors = new ExitFlows(tunnel.Outlet, keyName, context, _reverseTargets, _visitorSockets);
         Action<ReadOnlySpan<byte>>? toDevice = Packets is null ? null : Packets.Receive;
         context.Detach(new FlowRouter(connection, tunnel.Flows, visitors) { Packets = toDevice }.RunAsync());
-        context.Detach(new ServerFollower(settings.Server, connection, context).RunAsync());
         new ReverseForwards(settings, shared, keyName, context).Start(_stopping.Token);
         context.Log.Connected(settings.Server, connection.RemoteEndPoint, keyName);
 

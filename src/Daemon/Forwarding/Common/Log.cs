@@ -101,9 +101,6 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "Connected to {Server} at {Peer} with key {Key}")]
     public static partial void Connected(this ILogger log, Target server, IPEndPoint peer, string key);
 
-    [LoggerMessage(LogLevel.Information, "{Server} has moved to {Peer}")]
-    public static partial void ServerMoved(this ILogger log, Target server, IPEndPoint peer);
-
     [LoggerMessage(LogLevel.Warning, "Cannot connect, and will keep trying: {Reason}")]
     public static partial void CannotConnect(this ILogger log, string reason);
 

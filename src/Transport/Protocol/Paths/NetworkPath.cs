@@ -14,7 +14,6 @@ internal sealed class NetworkPath : IFateListener
     private static readonly TimeSpan LongIdle = 10.Seconds();
 
     private readonly PeerClock _peerClock = new();
-    private Route _route;
     private PacketNumber _firstOnRoute;
     private bool _isTrusted;
     private bool _heardNews;
@@ -35,7 +34,7 @@ internal sealed class NetworkPath : IFateListener
         PathId id, Route route, TimeSpan roundTrip, PacketNumber first, bool isTrusted, Random random, byte[] secret,
         LinkMemory? memory)
     {
-        (Id, _route, _isTrusted, _firstOnRoute) = (id, route, isTrusted, first);
+        (Id, Home, _isTrusted, _firstOnRoute) = (id, route, isTrusted, first);
         Probes = new Prober(random);
         _delays = new AckDelays(roundTrip);
         Sent = new SentPackets(first, new SkippedNumbers(secret, id), this);
@@ -47,10 +46,13 @@ internal sealed class NetworkPath : IFateListener
 
     public PathId Id { get; }
 
-    public Route Route => Trial?.Current ?? _route;
+    public Route Route => Trial?.Current ?? Home;
 
-    /// <summary>At a client, the try of another local port.</summary>
-    public PortTrial? Trial { get; private set; }
+    /// <summary>Its own route, which it leaves only for the probes of a <see cref="Trial"/>.</summary>
+    public Route Home { get; private set; }
+
+    /// <summary>At a client, the try of another local port and of the server's other addresses.</summary>
+    public RouteTrial? Trial { get; private set; }
 
     public SentPackets Sent { get; }
 
@@ -148,6 +150,7 @@ internal sealed class NetworkPath : IFateListener
 
     public void OnSent(Instant now, SentPacket packet, bool wantsAnswer)
     {
+        var isFollowed = Trial?.OnSending() ?? false;
         var bytes = packet.Size + Route.Remote.HeaderSize;
         packet.BytesInFlight = wantsAnswer ? bytes : 0;
         packet.Mark = wantsAnswer
@@ -161,6 +164,8 @@ internal sealed class NetworkPath : IFateListener
         {
             Probes.OnAsked(now, packet.IsMtuProbe || (packet.Cargo.Flow is not null && Mtu.Suspects(packet.Size)));
         }
+
+        OwesPing |= isFollowed;
     }
 
     /// <summary>Call before a flow asks for the odds of a new symbol.</summary>
@@ -177,8 +182,17 @@ internal sealed class NetworkPath : IFateListener
     public void OnReceived(Instant now, in Route route, int size)
     {
         (_bytesReceived, _packetsReceived) = (_bytesReceived + size + route.Remote.HeaderSize, _packetsReceived + 1);
-        Trial?.OnHeard(route);
         LastHeardAt = now;
+        if (Trial is { } trial && trial.Includes(route))
+        {
+            // The server has been heard on a spare, which ends the trial.
+            if (trial.LeadsElsewhere(route))
+            {
+                Reroute(route);
+            }
+
+            (Home, Trial) = (route, null);
+        }
     }
 
     /// <summary>Returns whether the acknowledgement told of any packet that wanted an answer.</summary>
@@ -231,13 +245,13 @@ internal sealed class NetworkPath : IFateListener
         return true;
     }
 
-    public void StartTrial(Route spare) => (Trial, OwesPing) = (new PortTrial(EndTrial(), spare), true);
+    public void StartTrial(params Route[] spares) => (Trial, OwesPing) = (new RouteTrial(Home, spares), true);
 
     /// <summary>Returns the route that the path keeps.</summary>
     public Route EndTrial()
     {
-        (_route, Trial) = (Trial?.Winner ?? _route, null);
-        return _route;
+        Trial = null;
+        return Home;
     }
 
     /// <summary>
@@ -245,7 +259,7 @@ internal sealed class NetworkPath : IFateListener
     /// </summary>
     public void Reroute(Route route)
     {
-        if (route with { Remote = route.Remote with { Port = Route.Remote.Port } } != Route)
+        if (route with { Remote = route.Remote with { Port = Home.Remote.Port } } != Home)
         {
             Mtu = new MtuSearch(route.Remote.HeaderSize);
             _delays = new AckDelays(RoundTrip.Smoothed);
@@ -256,13 +270,14 @@ internal sealed class NetworkPath : IFateListener
         }
 
         // What went to the old address tells nothing of loss or rate on the way to the new one.
-        (_route, Trial, _firstOnRoute, OwesPing) = (route, null, Sent.Next, true);
+        (Home, _firstOnRoute, OwesPing) = (route, Sent.Next, true);
+        Trial?.PreferHome();
         Mtu.OnProbeAbandoned();
     }
 
-    public PathSnapshot Snapshot() => new(Id, Route, State, Terms.IsBackup, RoundTrip.Smoothed,
+    public PathSnapshot Snapshot() => new(Id, Home, State, Terms.IsBackup, RoundTrip.Smoothed,
         RoundTrip.Least, Sent.Reordering.Window, RoundTrip.Smoothed + _ackDelay + Sent.Reordering.Window,
-        Loss.Measured, Loss.RunLength, Rate, Mtu.Size + Route.Remote.HeaderSize, _bytesSent, _bytesReceived,
+        Loss.Measured, Loss.RunLength, Rate, Mtu.Size + Home.Remote.HeaderSize, _bytesSent, _bytesReceived,
         _packetsSent, _packetsReceived, _packetsLost);
 
     void IFateListener.OnArrived(PacketNumber number, in SentPacket packet)

@@ -71,7 +71,11 @@ internal sealed class PathTable(
 
     public bool Any(Predicate<NetworkPath> match) => _paths.Exists(match);
 
-    public bool IsSpare(Route route) => _paths.Exists(path => path.Trial?.Spare == route);
+    public bool IsSpare(Route route) => !_paths.Exists(path => path.Home == route);
+
+    /// <summary>Whether it is a spare at another address of a name that still has the path's own address too.</summary>
+    public bool MayLeadToSibling(Route route) =>
+        _paths.Exists(path => path.Trial is { IsHomeWithdrawn: false } trial && trial.LeadsElsewhere(route));
 
     /// <summary>A hidden backup cannot be checked, and is no less ready for that.</summary>
     public PathSnapshot Snapshot(NetworkPath path) =>
@@ -190,7 +194,7 @@ internal sealed class PathTable(
     {
         if (Find(default) is { Congestion.Memory: { } memory } first)
         {
-            memories?.Keep(first.Route, session.IsClient, memory);
+            memories?.Keep(first.Home, session.IsClient, memory);
         }
     }
 
