@@ -113,6 +113,11 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "Cannot forward {Target} with key {Key}: {Reason}")]
     public static partial void Refused(this ILogger log, string target, string key, string reason);
 
+    [LoggerMessage(LogLevel.Information,
+        "A UDP flow to {Target} with key {Key} leaves {Address}, since {Cause}; trying {Others}")]
+    public static partial void FlowMoved(
+        this ILogger log, Target target, string key, IPAddress address, string cause, string others);
+
     [LoggerMessage(LogLevel.Warning, "Cannot accept a connection on {Address}: {Reason}")]
     public static partial void CannotAccept(this ILogger log, EndPoint address, string reason);
 

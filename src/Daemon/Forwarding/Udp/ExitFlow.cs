@@ -16,9 +16,18 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
     private long _nextConfirmation;
     private WatchedSocket? _socket;
     private bool _mayMove;
+    private (FlowRoute Route, FlowMove Move)? _next;
+    private volatile bool _isHeardHere;
+    private volatile bool _isOnFallback;
     private volatile bool _isDisposed;
 
     public bool IsDisposed => _isDisposed;
+
+    /// <summary>What the peer called it.</summary>
+    public Target Named => named;
+
+    /// <summary>Null unless the target is a name.</summary>
+    public AddressWatch? Watch { get; } = target.Address is null ? new() : null;
 
     // An error does not say which datagram it is for. Of a longer run, some may have been delivered.
     private bool MayRepeat => _mayMove && !IsLasting && !HasHeardBack;
@@ -38,7 +47,9 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
     {
         lock (_gate)
         {
-            OnSent(Environment.TickCount64);
+            long now = Environment.TickCount64;
+            OnSent(now);
+            Watch?.OnSent(now);
             if (_socket is not null)
             {
                 Send(_socket.Socket, payload);
@@ -60,25 +71,32 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
     {
         var dialer = new UdpDialer(route.Addresses, Target.Port);
         var period = UdpSockets.FlowLifetime / 6;
-        using var expiry = new Timer(_ => DisposeIfStale(dialer), null, period, period);
+        using var expiry = new Timer(_ => DisposeIfStale(), null, period, period);
         while (true)
         {
-            using var socket = new WatchedSocket(dialer.Connect());
-            using var grant = route.Watch?.Invoke(((IPEndPoint)socket.Socket.RemoteEndPoint!).Address, Dispose);
-            Attach(socket, dialer.HasAlternative);
-            dialer.OnError(await RelayRepliesAsync(socket));
-            while (HasHeardBack || !dialer.HasAlternative)
+            try
             {
-                report?.Invoke(dialer.Failure);
-                report = null;
-                await RelayRepliesAsync(socket);
+                await RunOnAsync(dialer, route, report);
             }
-
-            lock (_gate)
+            catch (Exception e) when (e is ObjectDisposedException or SocketException && TakeNext() is { } next)
             {
-                _socket = null;
+                (route, var move) = next;
+                dialer = new UdpDialer(move.To, Target.Port, move.MayReturn ? move.From : null);
             }
         }
+    }
+
+    /// <summary>Closes the socket, and goes on with a new one. The peer sees the same flow.</summary>
+    public void Move(FlowRoute route, FlowMove move)
+    {
+        WatchedSocket? socket;
+        lock (_gate)
+        {
+            (socket, _socket) = (_socket, null);
+            _next = socket is null ? _next : (route, move);
+        }
+
+        socket?.Dispose();
     }
 
     public void Dispose()
@@ -103,6 +121,39 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
         }
     }
 
+    private async Task RunOnAsync(UdpDialer dialer, FlowRoute route, Action<Refusal>? report)
+    {
+        while (true)
+        {
+            using var socket = new WatchedSocket(dialer.Connect());
+            var address = ((IPEndPoint)socket.Socket.RemoteEndPoint!).Address;
+            using var grant = route.Watch?.Invoke(address, Dispose);
+            Watch?.OnDialled(Environment.TickCount64, address);
+            Attach(socket, dialer);
+            dialer.OnError(await RelayRepliesAsync(socket));
+            while (_isHeardHere || !dialer.HasAlternative)
+            {
+                report?.Invoke(dialer.Failure);
+                report = null;
+                await RelayRepliesAsync(socket);
+            }
+
+            lock (_gate)
+            {
+                _socket = null;
+            }
+        }
+    }
+
+    private (FlowRoute Route, FlowMove Move)? TakeNext()
+    {
+        lock (_gate)
+        {
+            (var next, _next) = (_isDisposed ? null : _next, null);
+            return next;
+        }
+    }
+
     private void ReleaseUnlessNeeded()
     {
         if (!MayRepeat)
@@ -111,12 +162,13 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
         }
     }
 
-    private void Attach(WatchedSocket socket, bool mayMove)
+    private void Attach(WatchedSocket socket, UdpDialer dialer)
     {
         lock (_gate)
         {
             ObjectDisposedException.ThrowIf(_isDisposed, this);
-            (_socket, _mayMove) = (socket, mayMove);
+            (_socket, _mayMove) = (socket, dialer.HasAlternative);
+            (_isOnFallback, _isHeardHere) = (dialer.IsOnFallback, false);
             foreach (byte[] payload in held.Payloads)
             {
                 Send(socket.Socket, payload);
@@ -137,7 +189,10 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
                 await socket.WaitAsync();
                 buffer = ArrayPool<byte>.Shared.Rent(FlowHeader.MaxSize + UdpSockets.MaxPayload);
                 int size = socket.Socket.Receive(buffer.AsSpan(FlowHeader.MaxSize));
-                OnAnswered(Environment.TickCount64);
+                long now = Environment.TickCount64;
+                OnAnswered(now);
+                Watch?.OnAnswered(now);
+                _isHeardHere = true;
                 int start = new FlowHeader(id, FlowMessage.Data).WriteBefore(buffer, FlowHeader.MaxSize);
                 await outlet.SendAsync(id, named, buffer.AsMemory(start..(FlowHeader.MaxSize + size)));
             }
@@ -147,6 +202,7 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
             }
             catch (SocketException e) when (UdpSockets.IsTransient(e))
             {
+                Watch?.OnRefused();
                 return e.SocketErrorCode;
             }
             finally
@@ -159,11 +215,11 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
         }
     }
 
-    private void DisposeIfStale(UdpDialer dialer)
+    private void DisposeIfStale()
     {
         // A fallback that stays silent may be a black hole, while the first address has come up.
         if (Environment.TickCount64 - LastUsed >= UdpSockets.FlowLifetime.TotalMilliseconds
-            || (dialer.IsOnFallback && !HasHeardBack))
+            || (_isOnFallback && !_isHeardHere && Watch is not { IsConversation: true }))
         {
             Dispose();
         }

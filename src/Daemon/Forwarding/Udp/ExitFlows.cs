@@ -84,6 +84,11 @@ internal sealed class ExitFlows(
             var route = await gate.RouteAsync(flow.Target);
             await _sockets.BorrowAsync(flow);
             ObjectDisposedException.ThrowIf(flow.IsDisposed, flow);
+            if (flow.Watch is { } watch)
+            {
+                context.Detach(FollowNameAsync(flow, watch));
+            }
+
             await flow.RunAsync(route, Report);
         }
         catch (RefusalException e)
@@ -96,6 +101,41 @@ internal sealed class ExitFlows(
             _sockets.Return(flow);
             _flows.TryRemove(new(id, flow));
             SendStatus(id, ending);
+        }
+    }
+
+    private async Task FollowNameAsync(ExitFlow flow, AddressWatch watch)
+    {
+        for (; !flow.IsDisposed; await Task.Delay(AddressWatch.Interval))
+        {
+            if (watch.TakeLookup(Environment.TickCount64) && await TryRouteAsync(flow.Target) is { } route
+                && watch.Review(Environment.TickCount64, route.Addresses) is { } move)
+            {
+                string next = move.To.Count > 0 ? string.Join(", ", move.To) : "none that the rules allow";
+                context.Log.FlowMoved(flow.Target, keyName, move.From, move.Cause, next);
+                if (move.To.Count > 0)
+                {
+                    flow.Move(route, move);
+                }
+                else
+                {
+                    // The peer opens it again, and is told of the refusal.
+                    flow.Dispose();
+                }
+            }
+        }
+    }
+
+    /// <summary>No addresses if the rules allow none, and null if there is no news, as when the lookup fails.</summary>
+    private async Task<FlowRoute?> TryRouteAsync(Target target)
+    {
+        try
+        {
+            return await gate.RouteAsync(target);
+        }
+        catch (RefusalException e)
+        {
+            return e.Refusal == Refusal.Denied ? new FlowRoute([]) : null;
         }
     }
 

@@ -14,7 +14,7 @@ internal interface IFlowGate
 }
 
 /// <summary>The addresses at which a flow's target may be dialled.</summary>
-/// <param name="Addresses">At least one.</param>
+/// <param name="Addresses">At least one, if it comes from a gate.</param>
 /// <param name="Watch">Calls its action if the address is forbidden before its result is disposed.</param>
 internal sealed record FlowRoute(
     IReadOnlyList<IPAddress> Addresses, Func<IPAddress, Action, IDisposable>? Watch = null);

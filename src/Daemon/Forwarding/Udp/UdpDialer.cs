@@ -9,12 +9,15 @@ namespace Foresend.Daemon.Forwarding.Udp;
 /// Goes through a UDP target's addresses. They cannot be raced as TCP's are, since each would get the datagram, so
 /// they are tried in turn: IPv4 first, where a service is likelier to be.
 /// </summary>
-internal sealed class UdpDialer(IReadOnlyList<IPAddress> addresses, int port)
+/// <param name="addresses">Those to try.</param>
+/// <param name="port">The target's.</param>
+/// <param name="former">An address to go back to if all fail, in place of the first of them.</param>
+internal sealed class UdpDialer(IReadOnlyList<IPAddress> addresses, int port, IPAddress? former = null)
 {
     private readonly Queue<IPAddress> _untried = new(
         addresses.OrderBy(each => each.AddressFamily != AddressFamily.InterNetwork).Take(Resolver.MaxDialled));
 
-    private IPAddress? _first;
+    private IPAddress? _first = former;
 
     /// <summary>Whether an error should lead to another <see cref="Connect"/>.</summary>
     public bool HasAlternative => _untried.Count > 0 || IsOnFallback;
