@@ -17,6 +17,8 @@ internal sealed class ClientCommand() : DaemonCommand(Settings.Client, "Forward 
     public override IReadOnlyList<Setting> Reloadable =>
     [
         Settings.KeyFile, Settings.ServerKey, Settings.Identity, Settings.Path, Settings.ProxyAuthFile, Settings.Route,
+        Settings.Tcp, Settings.Udp, Settings.Proxy, Settings.ProxyEarly, Settings.Transparent, Settings.Reverse,
+        Settings.ReverseUdp, Settings.Deadline, Settings.InOrder,
     ];
 
     public override DaemonPlan Plan(SettingValues values)
@@ -26,9 +28,24 @@ internal sealed class ClientCommand() : DaemonCommand(Settings.Client, "Forward 
             ? throw new CommandException(
                 "there is nothing to forward. "
                 + "Give --tcp, --udp, --proxy, --tun, --transparent, --reverse or --reverse-udp.")
-            : new DaemonPlan(settings.Shared, values.Warnings, context => new TunnelClient(settings, context))
-            {
-                KeyNames = [settings.Key.Name],
-            };
+            : Plan(settings, values);
     }
+
+    /// <summary>The last forward can be closed like any other.</summary>
+    public override DaemonPlan PlanReload(SettingValues values)
+    {
+        var settings = ClientSettings.From(values);
+        if (settings.ForwardsNothing)
+        {
+            values.Warn("there is nothing left to forward, so the client would not start again with these settings");
+        }
+
+        return Plan(settings, values);
+    }
+
+    private static DaemonPlan Plan(ClientSettings settings, SettingValues values) =>
+        new(settings.Shared, values.Warnings, context => new TunnelClient(settings, context))
+        {
+            KeyNames = [settings.Key.Name],
+        };
 }

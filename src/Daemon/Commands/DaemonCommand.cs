@@ -29,6 +29,9 @@ internal abstract class DaemonCommand : Command, IHasExamples
     /// <exception cref="CommandException">The settings are not valid.</exception>
     public abstract DaemonPlan Plan(SettingValues values);
 
+    /// <inheritdoc cref="Plan"/>
+    public virtual DaemonPlan PlanReload(SettingValues values) => Plan(values);
+
     private async Task RunAsync(ParseResult parsed)
     {
         var flags = _flags.Read(parsed);

@@ -99,7 +99,7 @@ internal sealed class DaemonHost(
     private void Reload()
     {
         var values = load();
-        var plan = command.Plan(values);
+        var plan = command.PlanReload(values);
         end.Reload(values);
         Publish(plan);
         foreach (var setting in command.Role.Settings.Except(command.Reloadable))

@@ -109,7 +109,8 @@ public class ProxyLoginTests
     private static string SocksRequestFor(int command, int port) =>
         $"\u0005{(char)command}\0\u0001\u007f\0\0\u0001{(char)(port >> 8)}{(char)(port & 255)}";
 
-    private void Reload(string path) => _rig.Client.Reload(Typed.Flags($"--proxy-auth-file {path}"));
+    private void Reload(string path) =>
+        _rig.Client.Reload(_rig.ClientSettings with { ProxyPasswords = PasswordFile.Read(path) });
 
     private async Task<Socket> SayAsync(string text)
     {

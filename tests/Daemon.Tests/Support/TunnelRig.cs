@@ -47,6 +47,9 @@ internal sealed class TunnelRig : IAsyncDisposable
 
     public TunnelClient Client { get; private set; } = null!;
 
+    /// <summary>Those that the client started with.</summary>
+    public ClientSettings ClientSettings { get; private set; } = null!;
+
     public IPEndPoint TcpEntrance => Client.TcpEndPoints[0];
 
     public IPEndPoint ProxyEntrance => Client.TcpEndPoints[^1];
@@ -72,7 +75,7 @@ internal sealed class TunnelRig : IAsyncDisposable
             Udp = [new Forward(QuietPorts.Next(), Loopback(UdpTarget.Port()))],
             Proxies = [SocketTalk.AnyPort],
         };
-        Client = new TunnelClient(adjust?.Invoke(settings) ?? settings, ClientContext);
+        Client = new TunnelClient(ClientSettings = adjust?.Invoke(settings) ?? settings, ClientContext);
         await Client.StartAsync(default);
         return this;
     }

@@ -1,8 +1,10 @@
+using System.Collections.Concurrent;
 using System.Net.Sockets;
 using Foresend.Daemon.Access;
 using Foresend.Daemon.Configuration;
 using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Forwarding.Tcp;
+using Foresend.Daemon.Forwarding.Udp;
 using Foresend.Daemon.Wire;
 using Foresend.Transport;
 
@@ -10,60 +12,111 @@ namespace Foresend.Daemon.Forwarding.Client;
 
 /// <summary>
 /// The client's half of --reverse and --reverse-udp, on one connection. The server names a TCP forward only by its
-/// number, so it can make the client dial nothing but the targets on the client's own command line.
+/// number, so it can make the client dial nothing but the targets in the client's own settings.
 /// </summary>
-internal sealed class ReverseForwards(
-    ClientSettings settings, SharedConnection shared, string keyName, TunnelContext context)
+internal sealed class ReverseForwards
 {
     // A refused port may come free, or the server may reload its rules.
     private const int MinPauseSeconds = 2, MaxPauseSeconds = 8;
 
     private const string TooOld = "the server is too old for --reverse-udp; upgrade it. Other forwards are unaffected";
 
-    public void Start(CancellationToken stopping)
+    private readonly ConcurrentDictionary<int, Claim> _claims = new();
+    private readonly SharedConnection _shared;
+    private readonly ReverseTargets _targets;
+    private readonly string _keyName;
+    private readonly TunnelContext _context;
+    private readonly CancellationToken _stopping;
+    private ushort _nextId;
+
+    public ReverseForwards(
+        Tunnel tunnel, FlowSockets sockets, string keyName, TunnelContext context, CancellationToken stopping)
     {
-        context.Detach(RequestLoop.RunAsync(shared, context, ServeAsync));
-        KeepListening(settings.Reverse, ProtocolType.Tcp, stopping);
-        KeepListening(settings.ReverseUdp, ProtocolType.Udp, stopping);
+        (_shared, _keyName, _context, _stopping) = (tunnel.Shared, keyName, context, stopping);
+        _targets = new ReverseTargets([], context.Resolve);
+        Visitors = new ExitFlows(tunnel.Outlet, keyName, context, _targets, sockets);
+        context.Detach(RequestLoop.RunAsync(_shared, context, ServeAsync));
     }
 
-    private void KeepListening(IReadOnlyList<Forward> forwards, ProtocolType protocol, CancellationToken stopping)
+    public ExitFlows Visitors { get; }
+
+    /// <summary>
+    /// Claims and gives up ports to match the settings. A port whose target changes stays open, and the streams that
+    /// came by any port go on. Calls must not overlap.
+    /// </summary>
+    public void Change(ClientSettings settings)
     {
-        foreach (var (id, (bind, target)) in forwards.Index())
+        _targets.Forwards = settings.ReverseUdp;
+        Visitors.CloseOutdated();
+        Change(settings.Reverse, ProtocolType.Tcp);
+        Change(settings.ReverseUdp, ProtocolType.Udp);
+    }
+
+    private void Change(IReadOnlyList<Forward> forwards, ProtocolType protocol)
+    {
+        // Of two forwards of one port, the later has it.
+        var wanted = forwards.GroupBy(each => each.Bind).ToDictionary(same => same.Key, same => same.Last().Target);
+        foreach (var claim in _claims.Values.Where(claim => claim.Request.Protocol == protocol))
         {
-            context.Detach(KeepListeningAsync(new Request.Listen(id, bind, protocol), target, stopping));
+            var request = claim.Request;
+            if (!wanted.Remove(request.Bind, out var target))
+            {
+                _claims.TryRemove(request.Id, out _);
+                claim.Withdrawal.Cancel();
+                _context.Log.NoLongerForwardingBack(request.ProtocolName, request.Bind);
+            }
+            else if (target != claim.Target)
+            {
+                claim.Target = target;
+                _context.Log.ForwardingBack(request.ProtocolName, request.Bind, target);
+            }
+        }
+
+        foreach (var (bind, target) in wanted)
+        {
+            // A number is reused as late as can be, since a visitor of the port that had it may be on its way.
+            while (_claims.ContainsKey(_nextId))
+            {
+                _nextId++;
+            }
+
+            var claim = new Claim(new Request.Listen(_nextId++, bind, protocol)) { Target = target };
+            _claims[claim.Request.Id] = claim;
+            _context.Detach(KeepListeningAsync(claim));
         }
     }
 
-    private async Task KeepListeningAsync(Request.Listen request, Target target, CancellationToken stopping)
+    private async Task KeepListeningAsync(Claim claim)
     {
+        using var ending = CancellationTokenSource.CreateLinkedTokenSource(_stopping, claim.Withdrawal.Token);
+        var (request, stopping) = (claim.Request, ending.Token);
         for (int pause = MinPauseSeconds; ; pause = Math.Min(2 * pause, MaxPauseSeconds))
         {
             try
             {
-                await using var stream = await shared.Connection.OpenStreamAsync(stopping);
+                await using var stream = await _shared.Connection.OpenStreamAsync(stopping);
                 await stream.WriteAsync(request.ToBytes(), stopping);
                 await Reply.ReadAsync(stream, stopping);
                 pause = MinPauseSeconds;
-                await FollowNoticesAsync(request, target, stream, stopping);
+                await FollowNoticesAsync(claim, stream, stopping);
             }
             catch (ForesendException e) when (Refusals.Of(e) == Refusal.Replaced)
             {
                 // This server keeps no claim on standby. To ask again would take the port from the other client.
-                context.ReportRefusal(keyName, request.Subject, Refusal.Replaced);
-                context.Log.NoStandby(request.Bind);
+                _context.ReportRefusal(_keyName, request.Subject, Refusal.Replaced);
+                _context.Log.NoStandby(request.Bind);
                 return;
             }
             catch (ForesendException e) when (Refusals.Of(e) == Refusal.Unsupported)
             {
                 // It will learn nothing new while this connection lasts.
-                context.ReportRepeatedRefusal(keyName, request.Subject, Refusal.Unsupported, TooOld);
+                _context.ReportRepeatedRefusal(_keyName, request.Subject, Refusal.Unsupported, TooOld);
                 return;
             }
             catch (ForesendException e) when (e.Error == ForesendError.StreamAborted)
             {
                 var refusal = Refusals.Of(e);
-                context.ReportRepeatedRefusal(keyName, request.Subject, refusal, request.Explain(refusal));
+                _context.ReportRepeatedRefusal(_keyName, request.Subject, refusal, request.Explain(refusal));
             }
 
             await Task.Delay(TimeSpan.FromSeconds(pause), stopping);
@@ -71,9 +124,9 @@ internal sealed class ReverseForwards(
     }
 
     /// <summary>Logs each time that the port comes to this client, or goes to another.</summary>
-    private async Task FollowNoticesAsync(
-        Request.Listen request, Target target, ForesendStream stream, CancellationToken stopping)
+    private async Task FollowNoticesAsync(Claim claim, ForesendStream stream, CancellationToken stopping)
     {
+        var request = claim.Request;
         byte[] notice = [(byte)Refusal.None];
         Refusal? known = null;
         do
@@ -81,12 +134,12 @@ internal sealed class ReverseForwards(
             var state = (Refusal)notice[0];
             if (state != known && state == Refusal.None)
             {
-                context.ReportGrant(keyName, request.Subject);
-                context.Log.ForwardingBack(request.ProtocolName, request.Bind, target);
+                _context.ReportGrant(_keyName, request.Subject);
+                _context.Log.ForwardingBack(request.ProtocolName, request.Bind, claim.Target);
             }
             else if (state != known)
             {
-                context.ReportRefusal(keyName, request.Subject, state);
+                _context.ReportRefusal(_keyName, request.Subject, state);
             }
 
             known = state;
@@ -96,14 +149,15 @@ internal sealed class ReverseForwards(
 
     private async Task ServeAsync(Request request, ForesendStream stream)
     {
-        var target = request is Request.Accepted accepted && accepted.Id < settings.Reverse.Count
-            ? settings.Reverse[accepted.Id].Target
+        var target = request is Request.Accepted accepted
+            && _claims.GetValueOrDefault(accepted.Id) is { Request.IsUdp: false } claim
+            ? claim.Target
             : throw new RefusalException(Refusal.Unsupported);
         try
         {
-            using var socketLease = context.Sockets.Take();
-            using var streamLease = context.Streams.Take();
-            var addresses = await Resolver.AddressesOfAsync(target, context.Resolve);
+            using var socketLease = _context.Sockets.Take();
+            using var streamLease = _context.Streams.Take();
+            var addresses = await Resolver.AddressesOfAsync(target, _context.Resolve);
             using var dialled = await Dialer.ConnectAsync(addresses, target.Port, stream.WritesClosed);
             var splice = new Splice(dialled, stream);
             await stream.WriteAsync(Reply.Granted);
@@ -111,8 +165,15 @@ internal sealed class ReverseForwards(
         }
         catch (RefusalException e)
         {
-            context.ReportRefusal(keyName, target.ToString(), e.Refusal);
+            _context.ReportRefusal(_keyName, target.ToString(), e.Refusal);
             throw;
         }
+    }
+
+    private sealed record Claim(Request.Listen Request)
+    {
+        public required Target Target { get; set; }
+
+        public CancellationTokenSource Withdrawal { get; } = new();
     }
 }

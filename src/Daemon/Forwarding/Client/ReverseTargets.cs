@@ -7,12 +7,14 @@ namespace Foresend.Daemon.Forwarding.Client;
 
 /// <summary>
 /// Where the visitors of --reverse-udp go. The server names only its own port, so it can make the client send to
-/// nothing but the targets on the client's own command line.
+/// nothing but the targets in the client's own settings.
 /// </summary>
 internal sealed class ReverseTargets(IReadOnlyList<Forward> forwards, Resolve resolve) : IFlowGate
 {
+    public IReadOnlyList<Forward> Forwards { get; set; } = forwards;
+
     public Target? Find(Target named) =>
-        forwards.LastOrDefault(forward => forward.Bind.Port == named.Port
+        Forwards.LastOrDefault(forward => forward.Bind.Port == named.Port
             && Target.Canonical(forward.Bind.Address).Equals(named.Address))?.Target;
 
     public async Task<FlowRoute> RouteAsync(Target target) => new(await Resolver.AddressesOfAsync(target, resolve));

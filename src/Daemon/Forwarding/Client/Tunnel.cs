@@ -10,16 +10,18 @@ namespace Foresend.Daemon.Forwarding.Client;
 /// <summary>One connection to the server, with the state that lives and dies with it.</summary>
 internal sealed class Tunnel
 {
+    private readonly TunnelContext _context;
     private readonly Task<Greeting?> _greeting;
+    private Task _lastHello;
 
     public Tunnel(
         SharedConnection shared, TermsTable terms, ClientPackets? packets, string keyName, TunnelContext context)
     {
-        Shared = shared;
+        (Shared, _context) = (shared, context);
         Outlet = new FlowOutlet(Connection, terms, keyName, context);
         Flows = new EntranceFlows(Outlet, keyName, context, atServer: false);
         packets?.Use(Connection);
-        _greeting = GreetAsync(packets, context);
+        _lastHello = _greeting = GreetAsync(packets);
     }
 
     public SharedConnection Shared { get; }
@@ -39,7 +41,30 @@ internal sealed class Tunnel
         && old.Identity.Place == current.Identity.Place
         && current.Identity.Uptime >= Stopwatch.GetElapsedTime(timestamp, current.ReceivedAt);
 
-    private async Task<Greeting?> GreetAsync(ClientPackets? packets, TunnelContext context)
+    /// <summary>Makes room for new terms, and tells the server in another Hello. Calls must not overlap.</summary>
+    public void ChangeTerms(TermsTable wanted)
+    {
+        var changed = Outlet.Terms.ChangedTo(wanted);
+        if (!changed.HasClassesOf(wanted))
+        {
+            _context.Log.TermsWait();
+        }
+
+        if (!changed.Equals(Outlet.Terms))
+        {
+            Outlet.Terms = changed;
+            _lastHello = GreetAgainAsync(_lastHello);
+        }
+    }
+
+    // The server keeps the terms that reach it last.
+    private async Task GreetAgainAsync(Task earlier)
+    {
+        await earlier;
+        await GreetAsync(packets: null);
+    }
+
+    private async Task<Greeting?> GreetAsync(ClientPackets? packets)
     {
         try
         {
@@ -49,7 +74,7 @@ internal sealed class Tunnel
             var identity = ServerIdentity.Parse(await Reply.ReadAsync(stream));
             if (!Outlet.Terms.IsEmpty && identity is not { KeepsTerms: true })
             {
-                context.Log.TermsNotKept();
+                _context.Log.TermsNotKept();
             }
 
             packets?.Hear(identity?.Packets ?? PacketService.Unknown);

@@ -25,11 +25,15 @@ internal sealed class TunnelKeeper(ClientSettings settings, TunnelContext contex
     private static readonly TimeSpan QuietAttempt = TimeSpan.FromSeconds(63);
 
     private readonly CancellationTokenSource _stopping = new();
-    private readonly ReverseTargets _reverseTargets = new(settings.ReverseUdp, context.Resolve);
     private readonly FlowSockets _visitorSockets = new(context.Sockets, _ => new VisitorTurnover());
     private volatile TaskCompletionSource<Tunnel> _tunnel = NewSource();
     private volatile string _trouble = "connecting";
     private ForesendError? _lastError;
+
+    // The forwards that a connection must know of, and how to tell the live one. A reload may meet a reconnect.
+    private readonly Lock _forwardsGate = new();
+    private ClientSettings? _reloaded;
+    private Action<ClientSettings>? _applyForwards;
 
     // Completed by whoever wants the next attempt to be a hurried one.
     private TaskCompletionSource _call = new();
@@ -67,6 +71,16 @@ internal sealed class TunnelKeeper(ClientSettings settings, TunnelContext contex
 
     /// <summary>Something waits for a connection, so the next attempt comes at once.</summary>
     public void Hurry() => Volatile.Read(ref _call).TrySetResult();
+
+    /// <summary>Takes up the reverse forwards and the terms of UDP, for this connection and later ones.</summary>
+    public void ChangeForwards(ClientSettings reloaded)
+    {
+        lock (_forwardsGate)
+        {
+            _reloaded = reloaded;
+            _applyForwards?.Invoke(reloaded);
+        }
+    }
 
     /// <summary>Makes no further connection, and takes no further reverse stream. The present ones live on.</summary>
     public void Stop() => _stopping.Cancel();
@@ -174,23 +188,43 @@ internal sealed class TunnelKeeper(ClientSettings settings, TunnelContext contex
         return true;
     }
 
+    private Tunnel StartTunnel(SharedConnection shared, string keyName)
+    {
+        lock (_forwardsGate)
+        {
+            var forwards = _reloaded ?? settings;
+            var tunnel = new Tunnel(shared, forwards.UdpTerms, Packets, keyName, context);
+            var reverse = new ReverseForwards(tunnel, _visitorSockets, keyName, context, _stopping.Token);
+            reverse.Change(forwards);
+            Action<ReadOnlySpan<byte>>? toDevice = Packets is null ? null : Packets.Receive;
+            context.Detach(
+                new FlowRouter(shared.Connection, tunnel.Flows, reverse.Visitors) { Packets = toDevice }.RunAsync());
+            _applyForwards = reloaded =>
+            {
+                tunnel.ChangeTerms(reloaded.UdpTerms);
+                reverse.Change(reloaded);
+            };
+            return tunnel;
+        }
+    }
+
     private async Task UseAsync(ForesendConnection connection, string keyName)
     {
         var shared = new SharedConnection(connection);
         await using var hold = shared.Hold();
         using var tracking = context.Connections.Track(connection, () => keyName);
         var source = _tunnel;
-        var tunnel = new Tunnel(shared, settings.UdpTerms, Packets, keyName, context);
-        source.SetResult(tunnel);
-        var visitors = new ExitFlows(tunnel.Outlet, keyName, context, _reverseTargets, _visitorSockets);
-        Action<ReadOnlySpan<byte>>? toDevice = Packets is null ? null : Packets.Receive;
-        context.Detach(new FlowRouter(connection, tunnel.Flows, visitors) { Packets = toDevice }.RunAsync());
-        new ReverseForwards(settings, shared, keyName, context).Start(_stopping.Token);
+        source.SetResult(StartTunnel(shared, keyName));
         context.Log.Connected(settings.Server, connection.RemoteEndPoint, keyName);
 
         _trouble = Log.Describe(await connection.Completion);
         _lastError = null;
         Retire(source);
+        lock (_forwardsGate)
+        {
+            _applyForwards = null;
+        }
+
         Hurry();
         if (!_stopping.IsCancellationRequested)
         {

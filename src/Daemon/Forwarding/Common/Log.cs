@@ -76,6 +76,12 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "Forwarding the server's {Protocol} {Address} to {Target}")]
     public static partial void ForwardingBack(this ILogger log, string protocol, IPEndPoint address, Target target);
 
+    [LoggerMessage(LogLevel.Information, "No longer listening on {Protocol} {Address}")]
+    public static partial void NoLongerListening(this ILogger log, string protocol, IPEndPoint address);
+
+    [LoggerMessage(LogLevel.Information, "No longer forwarding the server's {Protocol} {Address}")]
+    public static partial void NoLongerForwardingBack(this ILogger log, string protocol, IPEndPoint address);
+
     [LoggerMessage(LogLevel.Information, "Serving SOCKS5 and HTTP proxy requests on {Address}")]
     public static partial void Proxying(this ILogger log, IPEndPoint address);
 
@@ -127,6 +133,10 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "The server is too old for --deadline and --in-order; upgrade it. Until then, "
         + "datagrams may arrive late or out of order, both ways")]
     public static partial void TermsNotKept(this ILogger log);
+
+    [LoggerMessage(LogLevel.Warning, "This connection has no room for so many settings of deadline and order. "
+        + "Until the next connection, some of the new UDP forwards go without theirs")]
+    public static partial void TermsWait(this ILogger log);
 
     [LoggerMessage(LogLevel.Warning, "Dropped {Count} datagram(s) of key {Key} that the link had no room for. "
         + "It carries about {Megabits} Mbit/s; if this goes on, lower the sender's rate")]

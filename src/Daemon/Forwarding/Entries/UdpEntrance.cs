@@ -20,9 +20,15 @@ internal sealed class UdpEntrance : IDatagramEntrance, IDisposable
 
     public UdpEntrance(
         IPEndPoint bind, IDatagramFraming framing, TunnelKeeper keeper, TunnelContext context, UdpTerms terms)
+        : this(new UdpPort(bind), framing, keeper, context, terms)
+    {
+    }
+
+    public UdpEntrance(
+        UdpPort port, IDatagramFraming framing, TunnelKeeper keeper, TunnelContext context, UdpTerms terms)
     {
         Terms = terms;
-        (_port, _framing, _keeper, _context) = (new UdpPort(bind), framing, keeper, context);
+        (_port, _framing, _keeper, _context) = (port, framing, keeper, context);
         context.Detach(Task.Run(() => _port.RunAsync(ForwardAsync)));
     }
 

@@ -28,7 +28,12 @@ internal sealed class Acceptor : IDisposable
     /// <summary>Listens on a port whose connections go through the tunnel.</summary>
     public static Acceptor ForTunnel(
         IPEndPoint address, TunnelContext context, Func<Socket, Task> serve, Quota? sockets = null) =>
-        new(LocalSockets.Bind(address, ProtocolType.Tcp), context, sockets ?? context.Sockets, async socket =>
+        ForTunnel(LocalSockets.Bind(address, ProtocolType.Tcp), context, serve, sockets);
+
+    /// <summary>The same for a port that is bound already.</summary>
+    public static Acceptor ForTunnel(
+        Socket listener, TunnelContext context, Func<Socket, Task> serve, Quota? sockets = null) =>
+        new(listener, context, sockets ?? context.Sockets, async socket =>
         {
             using var lease = context.Streams.Take();
             LocalSockets.Prepare(socket);

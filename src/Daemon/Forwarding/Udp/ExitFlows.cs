@@ -23,6 +23,15 @@ internal sealed class ExitFlows(
         }
     }
 
+    /// <summary>Closes the flows for which the gate now has another target, or none.</summary>
+    public void CloseOutdated()
+    {
+        foreach (var flow in _flows.Values.Where(flow => gate.Find(flow.Named) != flow.Target))
+        {
+            flow.Dispose();
+        }
+    }
+
     public void Dispatch(FlowHeader header, ReadOnlySpan<byte> datagram)
     {
         var flow = _flows.GetValueOrDefault(header.Flow) is { IsDisposed: false } live ? live : null;
