@@ -9,6 +9,9 @@ internal sealed record Forward(IPEndPoint Bind, Target Target)
 {
     /// <summary>For a UDP forward.</summary>
     public UdpTerms Terms { get; init; }
+
+    /// <summary>Where to join the multicast group that it binds. Null leaves that to the routes.</summary>
+    public string? Interface { get; init; }
 }
 
 /// <summary>Parses addresses as ssh writes them. Each throws <see cref="FormatException"/> with a reason.</summary>
@@ -19,7 +22,17 @@ internal static class AddressSyntax
     /// <summary>Every address of both families, where the host has both.</summary>
     public static IPAddress Wildcard => Socket.OSSupportsIPv6 ? IPAddress.IPv6Any : IPAddress.Any;
 
-    public static Forward Forward(string text) => Split(text) switch
+    /// <summary>For TCP.</summary>
+    public static Forward Forward(string text)
+    {
+        var forward = AnyForward(text);
+        RequireOneHost(forward.Bind.Address);
+        RequireOneHost(forward.Target.Address);
+        return forward;
+    }
+
+    /// <summary>Either of its addresses may stand for many hosts.</summary>
+    public static Forward AnyForward(string text) => Split(text) switch
     {
         [var port, var host, var hostPort] => new(new(IPAddress.Loopback, Port(port)), Host(host, Port(hostPort))),
         [var bind, var port, var host, var hostPort] => new(new(Local(bind), Port(port)), Host(host, Port(hostPort))),
@@ -33,6 +46,7 @@ internal static class AddressSyntax
     public static IPEndPoint Bind(string text, IPAddress otherwise)
     {
         var (address, port) = SplitBind(text, otherwise);
+        RequireOneHost(address);
         return new(address, Port(port));
     }
 
@@ -41,6 +55,7 @@ internal static class AddressSyntax
     {
         bool lacksPort = IsPlainIPv6(text) || (Split(text) is [[_, ..] only] && !IsDigits(only.Split('/')[0]));
         var (address, port) = lacksPort ? (Local(Unbracketed(text)), $"{DefaultPort}") : SplitBind(text, Wildcard);
+        RequireOneHost(address, SharedAddresses.IsBroadcastHere);
         return new(address, Port(port));
     }
 
@@ -49,13 +64,17 @@ internal static class AddressSyntax
         [var host] when host is "*" or "localhost" || host.Count('.') > 1 || host.Contains(':') =>
             throw new FormatException($"it needs a port, as in {text}:PORT"),
         [var port] => (otherwise, port),
-        [var bind, var port] => (Local(bind), port),
+        [var bind, var port] => (NoGroup(Local(bind)), port),
         _ => throw Expected("[ADDRESS:]PORT", text),
     };
 
     /// <summary>As <see cref="Server"/>, but an IPv6 address needs no brackets where it can have no port.</summary>
-    public static Target Remote(string text, int defaultPort = DefaultPort) =>
-        IsPlainIPv6(text) ? Host(text, defaultPort) : Server(text, defaultPort);
+    public static Target Remote(string text, int defaultPort = DefaultPort)
+    {
+        var server = IsPlainIPv6(text) ? Host(text, defaultPort) : Server(text, defaultPort);
+        RequireOneHost(server.Address);
+        return server;
+    }
 
     public static Target Server(string text, int defaultPort = DefaultPort) => Split(text) switch
     {
@@ -126,6 +145,18 @@ internal static class AddressSyntax
     }
 
     public static bool IsDigits(string text) => text.Length > 0 && text.All(char.IsAsciiDigit);
+
+    public static IPAddress NoGroup(IPAddress address) => SharedAddresses.IsGroup(address)
+        ? throw new FormatException($"{address} is a multicast group, which only a client's --udp can listen to")
+        : address;
+
+    private static void RequireOneHost(IPAddress? address, Predicate<IPAddress>? isBroadcast = null)
+    {
+        if (address is not null && (isBroadcast ?? SharedAddresses.IsBroadcast)(NoGroup(address)))
+        {
+            throw new FormatException($"{address} is a broadcast address, which only a UDP forward can listen to");
+        }
+    }
 
     private static string Unbracketed(string text) => text is ['[', .. var inner, ']'] ? inner : text;
 

@@ -57,16 +57,16 @@ internal sealed record ClientSettings(Target Server, IClientKey Key)
         var terms = new UdpTerms(
             values.One(Settings.Deadline, UdpSyntax.Deadline, null),
             values.One(Settings.InOrder, Quantities.Switch, false));
-        Forward Udp(string text) => UdpSyntax.Forward(text, terms);
         var tun = TunSyntax.ReadAddresses(values);
         TunSyntax.CheckServer(values, server.Address, tun);
         var settings = new ClientSettings(server, key)
         {
             Shared = shared with { Transport = shared.Transport with { Paths = paths } },
             Tcp = values.All(Settings.Tcp, AddressSyntax.Forward, AddressDoubts.OfForward),
-            Udp = values.All(Settings.Udp, Udp, AddressDoubts.OfForward),
+            Udp = values.All(Settings.Udp, text => UdpSyntax.Forward(text, terms), AddressDoubts.OfForward),
             Reverse = values.All(Settings.Reverse, AddressSyntax.Forward, AddressDoubts.OfForward),
-            ReverseUdp = values.All(Settings.ReverseUdp, Udp, AddressDoubts.OfForward),
+            ReverseUdp = values.All(
+                Settings.ReverseUdp, text => UdpSyntax.Reverse(text, terms), AddressDoubts.OfForward),
             Proxies = values.All(Settings.Proxy, AddressSyntax.Bind),
             ProxyPasswords = values.One<PasswordFile?>(
                 Settings.ProxyAuthFile, PasswordFile.Read, null, PasswordFile.Doubt),
@@ -86,7 +86,7 @@ internal sealed record ClientSettings(Target Server, IClientKey Key)
         CheckTerms(values, settings, terms);
         WarnOfRepeats(values, "TCP",
             [.. Binds(settings.Tcp), .. settings.Proxies, .. settings.Transparent, shared.Metrics]);
-        WarnOfRepeats(values, "UDP", Binds(settings.Udp));
+        WarnOfRepeats(values, "UDP", Binds(settings.Udp).Where(bind => !SharedAddresses.IsGroup(bind.Address)));
         WarnOfRepeats(values, "the server's TCP", Binds(settings.Reverse));
         WarnOfRepeats(values, "the server's UDP", Binds(settings.ReverseUdp));
         return settings;

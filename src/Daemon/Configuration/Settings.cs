@@ -53,7 +53,10 @@ internal static class Settings
 
     public static readonly Setting ServerAddress = new("server", "HOST[:PORT]", "The server. Default port: 4500.");
     public static readonly Setting Tcp = Many("tcp", Forward, "Forward a local TCP port, as ssh -L does.");
-    public static readonly Setting Udp = Many("udp", Forward, "Forward a local UDP port.");
+
+    public static readonly Setting Udp = Many(
+        "udp", Forward, "Forward a local UDP port. BIND may be a multicast group: add ,interface=NAME to say where.");
+
     public static readonly Setting Proxy = Many("proxy", "[BIND:]PORT", "Serve SOCKS5 and HTTP proxy requests.");
 
     public static readonly Setting ProxyEarly = new(

@@ -1,3 +1,4 @@
+using System.Net;
 using Foresend.Daemon.Wire;
 
 namespace Foresend.Daemon.Configuration;
@@ -5,25 +6,48 @@ namespace Foresend.Daemon.Configuration;
 /// <summary>Parses what a UDP forward may ask for. Each throws <see cref="FormatException"/> with a reason.</summary>
 internal static class UdpSyntax
 {
-    /// <summary>A forward, and then any of its own terms, which replace the defaults.</summary>
+    private const string InterfaceOption = "interface";
+
+    /// <summary>A forward, and then its interface and any of its own terms, which replace the defaults.</summary>
     public static Forward Forward(string text, UdpTerms terms)
     {
         string[] parts = text.Split(',', StringSplitOptions.TrimEntries);
-        var forward = AddressSyntax.Forward(parts[0]);
+        var forward = AddressSyntax.AnyForward(parts[0]);
+        string? interfaceName = null;
         foreach (string part in parts[1..])
         {
-            terms = part.Split('=', 2, StringSplitOptions.TrimEntries) switch
+            string[] option = part.Split('=', 2, StringSplitOptions.TrimEntries);
+            if (option is [var word, [_, ..] value] && Spelling.Fold(word) == InterfaceOption)
+            {
+                interfaceName = value;
+                continue;
+            }
+
+            terms = option switch
             {
                 [var name, var time] when Settings.Deadline.IsCalled(name) => terms with { Deadline = Deadline(time) },
                 [var name] when Settings.InOrder.IsCalled(name) => terms with { InOrder = true },
-                [var name, var word] when Settings.InOrder.IsCalled(name) =>
-                    terms with { InOrder = Quantities.Switch(word) },
-                _ => throw new FormatException(
-                    $"expected deadline=TIME, deadline=off, in-order or in-order=off after a comma, not '{part}'"),
+                [var name, var state] when Settings.InOrder.IsCalled(name) =>
+                    terms with { InOrder = Quantities.Switch(state) },
+                _ => throw new FormatException("expected deadline=TIME, deadline=off, in-order, in-order=off or "
+                    + $"{InterfaceOption}=NAME after a comma, not '{part}'"),
             };
         }
 
-        return forward with { Terms = terms };
+        if (forward.Target.Address is { } target && SharedAddresses.IsBroadcast(target))
+        {
+            throw new FormatException($"{target} is a broadcast address, to which no flow may send");
+        }
+
+        return WithGroup(forward with { Terms = terms }, AddressSyntax.Split(parts[0])[0], interfaceName);
+    }
+
+    /// <summary>A group would show a client what the server's network carries, which no rule is meant for.</summary>
+    public static Forward Reverse(string text, UdpTerms terms)
+    {
+        var forward = Forward(text, terms);
+        AddressSyntax.NoGroup(forward.Bind.Address);
+        return forward;
     }
 
     /// <summary>It needs a unit: our other times are in seconds when bare, and SRT's in milliseconds.</summary>
@@ -31,6 +55,20 @@ internal static class UdpSyntax
         Settings.Deadline.IsOff(text) ? null
         : Quantities.Bare(text) is not null ? throw new FormatException("a deadline needs its unit, as in 80ms")
         : WholeMilliseconds(Quantities.Time(text, TimeSpan.FromMilliseconds(1)));
+
+    /// <summary>An IPv6 group may name its interface as a zone, as in ff02::1234%eth0.</summary>
+    private static Forward WithGroup(Forward forward, string bindText, string? interfaceName)
+    {
+        var (address, port) = (Target.Canonical(forward.Bind.Address), forward.Bind.Port);
+        return SharedAddresses.IsGroup(address)
+            ? forward with
+            {
+                Bind = new(new IPAddress(address.GetAddressBytes()), port),
+                Interface = interfaceName ?? (bindText.Split('%', 2) is [_, var zone] ? zone : null),
+            }
+            : interfaceName is null ? forward
+            : throw new FormatException($"{InterfaceOption}= is only for a multicast group, and {address} is none");
+    }
 
     // The server is told no finer, and both ends must find the same deadlines equal.
     private static TimeSpan WholeMilliseconds(TimeSpan time) =>

@@ -192,7 +192,9 @@ internal sealed class LocalPorts(TunnelKeeper keeper, TunnelContext context) : I
         {
             if (entry.Kind == Kind.Udp)
             {
-                Udp = new UdpPort(entry.Bind);
+                Udp = SharedAddresses.IsGroup(entry.Bind.Address)
+                    ? new UdpPort(new GroupMembership(entry.Bind, entry.Forward!.Interface, context))
+                    : new UdpPort(entry.Bind);
             }
             else
             {

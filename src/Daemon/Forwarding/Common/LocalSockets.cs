@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
+using Foresend.Daemon.Configuration;
 using Foresend.Daemon.Wire;
 
 namespace Foresend.Daemon.Forwarding.Common;
@@ -93,10 +94,16 @@ internal static class LocalSockets
     /// <exception cref="CommandException">The address cannot be had.</exception>
     public static Socket Bind(IPEndPoint address, ProtocolType protocol)
     {
+        bool isTcp = protocol == ProtocolType.Tcp;
+        if (SharedAddresses.IsGroup(address.Address) || (isTcp && SharedAddresses.IsBroadcastHere(address.Address)))
+        {
+            throw new CommandException($"cannot listen on {(isTcp ? "TCP" : "UDP")} {address}: "
+                + "it is a multicast or broadcast address, so nothing would arrive.");
+        }
+
         Socket? socket = null;
         try
         {
-            bool isTcp = protocol == ProtocolType.Tcp;
             socket = new Socket(address.AddressFamily, isTcp ? SocketType.Stream : SocketType.Dgram, protocol);
             if (address.Address.Equals(IPAddress.IPv6Any))
             {

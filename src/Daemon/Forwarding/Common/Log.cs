@@ -76,6 +76,12 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "Forwarding the server's {Protocol} {Address} to {Target}")]
     public static partial void ForwardingBack(this ILogger log, string protocol, IPEndPoint address, Target target);
 
+    [LoggerMessage(LogLevel.Information, "Joined the multicast group {Group} on {Interface}")]
+    public static partial void JoinedGroup(this ILogger log, IPAddress group, string @interface);
+
+    [LoggerMessage(LogLevel.Warning, "Out of the multicast group {Group}, and will join it again: {Reason}")]
+    public static partial void LostGroup(this ILogger log, IPAddress group, string reason);
+
     [LoggerMessage(LogLevel.Information, "No longer listening on {Protocol} {Address}")]
     public static partial void NoLongerListening(this ILogger log, string protocol, IPEndPoint address);
 

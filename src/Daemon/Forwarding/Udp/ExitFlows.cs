@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using Foresend.Daemon.Configuration;
 using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Wire;
 
@@ -85,7 +86,10 @@ internal sealed class ExitFlows(
 
     private async Task RunFlowAsync(long id, ExitFlow flow)
     {
-        void Report(Refusal refusal) => context.ReportRepeatedRefusal(keyName, $"UDP {flow.Target}", refusal);
+        void Report(Refusal refusal) => context.ReportRepeatedRefusal(keyName, $"UDP {flow.Target}", refusal,
+            refusal == Refusal.Unreachable && flow.Target.Address is { } to && SharedAddresses.IsBroadcastHere(to)
+                ? "it is a broadcast address, to which no flow may send"
+                : null);
         var ending = Refusal.UnknownFlow;
         try
         {

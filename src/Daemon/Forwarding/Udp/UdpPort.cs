@@ -28,19 +28,31 @@ internal sealed class UdpPort : IDisposable
     private readonly Socket _socket;
     private readonly WatchedSocket _watched;
     private readonly SocketAddress _sender;
+    private readonly GroupMembership? _group;
     private readonly bool _learnsAsked;
 
     /// <exception cref="CommandException">The address cannot be had.</exception>
     public UdpPort(IPEndPoint bind)
+        : this(LocalSockets.Bind(bind, ProtocolType.Udp), group: null)
     {
-        _socket = UdpSockets.Prepare(LocalSockets.Bind(bind, ProtocolType.Udp));
+    }
+
+    /// <summary>Takes what is sent to a group, and answers each sender alone.</summary>
+    public UdpPort(GroupMembership group)
+        : this(group.Socket, group)
+    {
+    }
+
+    private UdpPort(Socket socket, GroupMembership? group)
+    {
+        var bind = LocalEndPoint = (IPEndPoint)socket.LocalEndPoint!;
+        (_socket, _group) = (UdpSockets.Prepare(socket), group);
         _watched = new WatchedSocket(_socket);
         _sender = new SocketAddress(bind.AddressFamily);
 
         // Where the answer could not use it, asking only does harm: with both families it fails on macOS and Wine.
-        _learnsAsked = SourcedSend.IsSupported
-            && (bind.Address.Equals(IPAddress.Any) || bind.Address.Equals(IPAddress.IPv6Any));
-        LocalEndPoint = (IPEndPoint)_socket.LocalEndPoint!;
+        _learnsAsked = group is not null || (SourcedSend.IsSupported
+            && (bind.Address.Equals(IPAddress.Any) || bind.Address.Equals(IPAddress.IPv6Any)));
         if (_learnsAsked)
         {
             // The first receive would ask for this too, but too late for the datagrams that already wait.
@@ -67,8 +79,10 @@ internal sealed class UdpPort : IDisposable
             try
             {
                 await _watched.WaitAsync();
-                var (size, caller) = Receive(buffer.AsSpan(UdpSockets.Headroom));
-                await forward(caller, buffer.AsMemory(0, UdpSockets.Headroom + size));
+                if (Receive(buffer.AsSpan(UdpSockets.Headroom)) is var (size, caller))
+                {
+                    await forward(caller, buffer.AsMemory(0, UdpSockets.Headroom + size));
+                }
             }
             catch (SocketException e) when (UdpSockets.IsTransient(e))
             {
@@ -98,9 +112,14 @@ internal sealed class UdpPort : IDisposable
         }
     }
 
-    public void Dispose() => _watched.Dispose();
+    public void Dispose()
+    {
+        _watched.Dispose();
+        _group?.Dispose();
+    }
 
-    private (int Size, Caller Caller) Receive(Span<byte> buffer)
+    /// <summary>Null if the datagram was not for this port's group.</summary>
+    private (int Size, Caller Caller)? Receive(Span<byte> buffer)
     {
         if (!_learnsAsked)
         {
@@ -109,6 +128,8 @@ internal sealed class UdpPort : IDisposable
 
         (var flags, EndPoint sender) = (SocketFlags.None, LocalEndPoint);
         int size = _socket.ReceiveMessageFrom(buffer, ref flags, ref sender, out var packet);
-        return (size, new Caller(sender.Serialize(), packet.Address));
+        return _group?.Takes(packet) == false
+            ? null
+            : (size, new Caller(sender.Serialize(), _group is null ? packet.Address : null));
     }
 }
