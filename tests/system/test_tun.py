@@ -370,10 +370,31 @@ class InterferenceTests(TunCase):
         client.kill()
         client.wait()
 
-        names, _ = self.own_names(f"{WEB} hub.test")
+        names, hosts = self.own_names(f"{WEB} hub.test")
         client = self.client(*DEVICE, *EVERYTHING, "--path", "to=hub.test", server=BEYOND, prefix=names)
         self.expect_log(client, f"The server has not answered at {WEB}")
         self.expect_health(client, False)
+        hosts.write_text(f"{BEYOND} hub.test")
+        self.expect_way(WEB, "foresend0")
+        self.expect_health(client, True)
+
+    def test_a_connection_moves_to_the_other_family_through_the_routes(self):
+        beyond6 = "2001:db8:1::1"
+        self.bed.run(self.bed.server, f"ip address add {beyond6}/128 dev lo")
+        for host, number in ((self.bed.client, 1), (self.bed.server, 2)):
+            self.bed.run(host, f"ip address add fd77::{number}/64 dev wire0 nodad")
+        names, hosts = self.own_names(f"{BEYOND} hub.test")
+        self.hub()
+        client = self.client(*DEVICE, *EVERYTHING, server="hub.test", prefix=names)
+        self.expect_ping(HUB)
+
+        hosts.write_text(f"{beyond6} hub.test")
+        self.bed.run(self.bed.client, "ip -4 address flush dev wire0")
+        self.bed.run(self.bed.client, "ip route add default via fd77::2")
+        self.expect_ping(HUB)
+        self.expect_log(client, f"The routes take in {BEYOND} again")
+        self.expect_health(client, True)
+        self.assertEqual(client.log.read_text().count("Connected to"), 1)
 
 
 class MessageTests(TunCase):
