@@ -1,5 +1,6 @@
 """A server that is dialled by name, when the address in use stops working."""
 
+import releases
 from tunnel_case import FORWARD, SERVER, Link, TunnelCase, needs
 
 NAME = "tunnel.test"
@@ -9,7 +10,7 @@ PREFIX = "64:ff9b::"
 TRANSLATED = f"{PREFIX}a4d:2"
 
 
-class Moves(TunnelCase):
+class MoveCase(TunnelCase):
     links = [Link(rtt=40, loss=0.03, rate=20), Link(direct=1)]
 
     def on_client(self, *commands):
@@ -31,7 +32,7 @@ class Moves(TunnelCase):
         self.expect_log(client, f"has moved to {address}:4500")
         self.assertEqual(client.log.read_text().count("Connected to"), 1)
 
-    def test_streams_move_to_a_network_with_only_ipv6_and_back(self):
+    def assert_moves_to_ipv6_and_back(self):
         listener, _ = self.listen(), self.server()
         prefix, hosts = self.own_names(f"{SERVER} {NAME}\n")
         client = self.client(*FORWARD, server=NAME, prefix=prefix)
@@ -46,6 +47,21 @@ class Moves(TunnelCase):
         hosts.write_text("")
         self.on_client("address flush dev wire1", "address add 10.77.0.9/24 dev wire0")
         self.assert_goes_on(client, near, far, SERVER)
+
+
+class ReleasedServerMoveTests(MoveCase):
+    def test_0_1(self):
+        self.programs = {**self.programs, "server": releases.daemon_of("0.1")}
+        self.assert_moves_to_ipv6_and_back()
+
+    def test_0_2(self):
+        self.programs = {**self.programs, "server": releases.daemon_of("0.2")}
+        self.assert_moves_to_ipv6_and_back()
+
+
+class MoveTests(MoveCase):
+    def test_streams_move_to_a_network_with_only_ipv6_and_back(self):
+        self.assert_moves_to_ipv6_and_back()
 
     @needs("dnsmasq")
     def test_a_lookup_that_hangs_does_not_hold_up_the_next(self):

@@ -16,7 +16,7 @@ end.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
 end.sendto(sys.argv[3].encode(), to)"""
 
 
-class Multicast(TunnelCase):
+class MulticastTests(TunnelCase):
     links = [Link(rtt=40, loss=0.03, rate=50)]
 
     def setUp(self):
