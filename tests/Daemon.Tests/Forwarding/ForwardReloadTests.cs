@@ -42,13 +42,30 @@ public class ForwardReloadTests
         Assert.That(await socks.HearAsync(2), Is.EqualTo("\u0005\0"));
 
         rig.Client.Reload(first);
-        await Eventually.TrueAsync(() => !new[] { tcp.Bind, udp.Bind, proxy, reverse.Bind, reverseUdp.Bind }.Any(IsOpen));
+        IPEndPoint[] added = [tcp.Bind, udp.Bind, proxy, reverse.Bind, reverseUdp.Bind];
+        await Eventually.TrueAsync(() => !added.Any(IsOpen));
         foreach (var (one, other) in streams.Append((near, far)))
         {
             await TunnelRig.AssertCarriesAsync(one, other);
         }
 
         Assert.That(await ExchangeAsync(sender, rig.UdpEntrance, rig.UdpTarget), Is.EqualTo(seenAs));
+    }
+
+    [Test]
+    public async Task A_target_that_goes_on_sending_to_a_removed_forward_loses_its_flow()
+    {
+        await using var rig = await TunnelRig.StartedAsync();
+        using var sender = SocketTalk.Udp();
+        var seenAs = await ExchangeAsync(sender, rig.UdpEntrance, rig.UdpTarget);
+
+        rig.Client.Reload(rig.ClientSettings with { Udp = [] });
+
+        await Eventually.TrueAsync(() =>
+        {
+            rig.UdpTarget.SayTo(seenAs, "more");
+            return rig.ServerContext.Sockets.Count == 0;
+        });
     }
 
     [Test]

@@ -18,12 +18,13 @@ public class MovingTargetTests
         var names = new ConcurrentDictionary<string, IPAddress[]>();
         await using var rig = new TunnelRig { Resolve = name => Task.FromResult(names[name]) };
         using Scene forward = new("forward", names), reverse = new("reverse", names), oneWay = new("one-way", names),
-            socks = new("socks", names), refusing = new("refusing", names), denied = new("denied", names);
-        names[refusing.Name] = [Old, New];
+            socks = new("socks", names), refusing = new("refusing", names), denied = new("denied", names),
+            silent = new("silent", names);
+        names[refusing.Name] = names[silent.Name] = [Old, New];
         rig.Rules = TunnelRig.Allowing("127.0.0.0/30") with { AllowReverseUdp = [reverse.Forward.Bind] };
         await rig.StartAsync(settings => settings with
         {
-            Udp = [forward.Forward, oneWay.Forward, refusing.Forward, denied.Forward],
+            Udp = [forward.Forward, oneWay.Forward, refusing.Forward, denied.Forward, silent.Forward],
             ReverseUdp = [reverse.Forward],
         });
         using var association = await SocketTalk.DialAsync(rig.ProxyEntrance);
@@ -35,7 +36,7 @@ public class MovingTargetTests
 
         await Task.WhenAll(
             forward.MoveAsync([New]), reverse.MoveAsync([New]), oneWay.MoveAsync([New], isAnswered: false),
-            socks.MoveAsync([New]), refusing.MoveAsync([Old, New]),
+            socks.MoveAsync([New]), refusing.MoveAsync([Old, New]), silent.FallSilentAsync(),
             denied.MoveAsync([IPAddress.Parse("127.0.0.9")], until: () =>
                 rig.Log.WaitForAsync($"UDP {denied.Forward.Target} with key laptop: denied")));
 
@@ -65,15 +66,27 @@ public class MovingTargetTests
 
         public async Task MoveAsync(IPAddress[] addresses, bool isAnswered = true, Func<Task>? until = null)
         {
-            using var ticks = new Timer(_ => _sender.SayTo(Entrance, Header + "?"), null, 0, 200);
+            await using var ticks = StartSending();
             await ExchangeAsync(_old, "old", isAnswered);
             _names[Name] = addresses;
             _old.Dispose();
             await (until?.Invoke() ?? ExchangeAsync(_new, "new", isAnswered));
-            await ticks.DisposeAsync();
+        }
+
+        public async Task FallSilentAsync()
+        {
+            await using var ticks = StartSending();
+            for (int i = 0; i < 20; i++)
+            {
+                await ExchangeAsync(_old, "old", isAnswered: true);
+            }
+
+            await ExchangeAsync(_new, "new", isAnswered: true);
         }
 
         public void Dispose() => Array.ForEach([_sender, _old, _new], socket => socket.Dispose());
+
+        private Timer StartSending() => new(_ => _sender.SayTo(Entrance, Header + "?"), null, 0, 200);
 
         private async Task ExchangeAsync(Socket target, string answer, bool isAnswered)
         {

@@ -36,6 +36,8 @@ internal sealed class UdpEntrance : IDatagramEntrance, IDisposable
 
     public UdpTerms Terms { get; }
 
+    public bool Serves(EntranceFlows flows) => !_port.IsClosed;
+
     public void Reply(Caller caller, Target source, ReadOnlySpan<byte> payload) =>
         _port.Answer(caller, _framing.Wrap(source, payload));
 

@@ -10,7 +10,6 @@ internal sealed class VisitorPort : IDatagramEntrance, IDisposable
 {
     private readonly UdpPort _port;
     private readonly Func<EntranceFlows> _holder;
-    private volatile bool _isClosed;
 
     /// <exception cref="CommandException">The address cannot be had.</exception>
     public VisitorPort(IPEndPoint bind, Func<EntranceFlows> holder, TunnelContext context)
@@ -23,13 +22,9 @@ internal sealed class VisitorPort : IDatagramEntrance, IDisposable
             holder().SendAsync(new FlowKey(this, caller, name), buffer, UdpSockets.Headroom))));
     }
 
-    public bool Serves(EntranceFlows flows) => !_isClosed && flows == _holder();
+    public bool Serves(EntranceFlows flows) => !_port.IsClosed && flows == _holder();
 
     public void Reply(Caller caller, Target source, ReadOnlySpan<byte> payload) => _port.Answer(caller, payload);
 
-    public void Dispose()
-    {
-        _isClosed = true;
-        _port.Dispose();
-    }
+    public void Dispose() => _port.Dispose();
 }

@@ -87,9 +87,9 @@ internal sealed class EntranceFlows(FlowOutlet outlet, string keyName, TunnelCon
         {
             flow.Key.Entrance.Reply(flow.Key.Caller, flow.Key.Target, datagram);
         }
-        else if (atServer)
+        else
         {
-            // Or a camera would fill the client's uplink for a visitor that it can no longer reach.
+            // Or a camera would fill the link for a sender that it can no longer reach.
             context.Detach(outlet.SendStatusAsync(header.Flow, Refusal.UnknownFlow));
         }
     }

@@ -9,7 +9,7 @@ internal interface IDatagramEntrance
     UdpTerms Terms => default;
 
     /// <summary>False once the port has closed or gone to another connection, which ends that one's flows.</summary>
-    bool Serves(EntranceFlows flows) => true;
+    bool Serves(EntranceFlows flows);
 
     void Reply(Caller caller, Target source, ReadOnlySpan<byte> payload);
 }

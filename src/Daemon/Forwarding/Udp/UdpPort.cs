@@ -30,6 +30,7 @@ internal sealed class UdpPort : IDisposable
     private readonly SocketAddress _sender;
     private readonly GroupMembership? _group;
     private readonly bool _learnsAsked;
+    private volatile bool _isClosed;
 
     /// <exception cref="CommandException">The address cannot be had.</exception>
     public UdpPort(IPEndPoint bind)
@@ -64,6 +65,8 @@ internal sealed class UdpPort : IDisposable
     }
 
     public IPEndPoint LocalEndPoint { get; }
+
+    public bool IsClosed => _isClosed;
 
     public bool HasBacklog => _socket.Available > 0;
 
@@ -114,6 +117,7 @@ internal sealed class UdpPort : IDisposable
 
     public void Dispose()
     {
+        _isClosed = true;
         _watched.Dispose();
         _group?.Dispose();
     }
