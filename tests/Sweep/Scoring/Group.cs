@@ -6,7 +6,7 @@ namespace Foresend.Sweep.Scoring;
 /// <param name="IsRecorded">Whether it needs the public test data.</param>
 internal sealed record Group(string Name, Func<int, IEnumerable<string>> Scenes, bool IsRecorded = false)
 {
-    private const int Drives = 57, RandomLinkCount = 400;
+    private const int Drives = 57, RandomLinkCount = 600;
 
     private static readonly string[] Loads = ["bulk", "mixed", "chat", "live"];
 
@@ -58,16 +58,19 @@ internal sealed record Group(string Name, Func<int, IEnumerable<string>> Scenes,
         new("bonded", seed => Seeded(seed, 1, Cross(Loads, DriveNames(""), ["seconds=60"])), IsRecorded: true),
         new("alone", seed => Seeded(seed, 1, Cross(Loads, [.. DriveNames("a"), .. DriveNames("b")], ["seconds=60"])),
             IsRecorded: true),
-        new("recordings", seed => Seeded(seed, 2, Cross(Loads, OtherRecordings, ["seconds=100"])), IsRecorded: true),
+        new("recordings", seed => Seeded(seed, 4, Cross(Loads, OtherRecordings, ["seconds=100"])), IsRecorded: true),
         new("links", seed => Enumerable.Range(seed, RandomLinkCount).Select(RandomLinks.Draw)),
-        new("published", seed => Seeded(seed, 3, Published)),
-        new("crowds", seed => Seeded(seed, 1, InCompany(Crowds))),
-        new("cubic", seed => Seeded(seed, 1, InCompany("cubic=1", "crowd=3 cubic=3"))),
-        new("bbr", seed => Seeded(seed, 1, InCompany("bbr=1", "crowd=3 bbr=3"))),
+        new("published", seed => Seeded(seed, 6, Published)),
+        new("crowds", seed => Seeded(seed, 4, InCompany(Crowds))),
+        new("cubic", seed => Seeded(seed, 4, InCompany("cubic=1", "crowd=3 cubic=3"))),
+        new("bbr", seed => Seeded(seed, 4, InCompany("bbr=1", "crowd=3 bbr=3"))),
         new("demand", seed => Seeded(seed, 2, Cross(["bulk", "mixed"],
             [.. DemandsInMs.Select(wait => $"rtt=40,loss=0.002,rate=10,queue=200,demand={wait}")], ["seconds=45"]))),
-        new(Harm.GroupName, seed => Seeded(seed, 5, Harm.All.SelectMany(harm => harm.Heats))),
+        new(Harm.GroupName, seed => Seeded(seed, 20, Harm.All.SelectMany(harm => harm.Heats))) { SampleStride = 4 },
     ];
+
+    /// <summary>A sample takes one scene in so many. A prime keeps in step with no list of loads or seeds.</summary>
+    public int SampleStride { get; private init; } = 19;
 
     private static string[] DriveNames(string side) =>
         [.. Enumerable.Range(1, Drives).Select(number => $"drive={number}{side}")];

@@ -30,17 +30,19 @@ internal sealed record Harm(string Title, string Heat, string Figure, double Lea
     /// <summary>A line with the median over the seeds, beside the baseline's and the target.</summary>
     public string Describe(IEnumerable<Score> scores, IEnumerable<Score> baseline)
     {
-        var (value, before) = (Median(scores, Heat), Median(baseline, Heat));
-        var most = Most + (Control is null ? 0 : Median(scores, Control));
+        var values = Values(scores, Heat);
+        var (value, before) = (Measure.Median(values), Measure.Median(Values(baseline, Heat)));
+        var most = Most + (Control is null ? 0 : Measure.Median(Values(scores, Control)));
+        bool Meets(double figure) => figure >= Least && figure <= most;
         var target = Least == 0 ? $"at most {Result.Format(most)}"
             : Most == double.MaxValue ? $"at least {Result.Format(Least)}"
             : $"{Result.Format(Least)} to {Result.Format(most)}";
-        return $"  {(value >= Least && value <= most ? "met" : "missed"),-7}{Title,-35}{Figure,-9}"
-            + $"{Result.Format(value),6}  baseline {(double.IsNaN(before) ? "-" : Result.Format(before)),6}  "
-            + $"target {target,-15} \"{Heat}\"";
+        return $"  {(Meets(value) ? "met" : "missed"),-7}{Title,-35}{Figure,-9}{Result.Format(value),6}  "
+            + $"baseline {(double.IsNaN(before) ? "-" : Result.Format(before)),6}  target {target,-15}"
+            + $"{values.Count(Meets),3} of {values.Length} seeds meet it  \"{Heat}\"";
     }
 
-    private double Median(IEnumerable<Score> scores, string heat) => Measure.Median(scores
+    private double[] Values(IEnumerable<Score> scores, string heat) => [.. scores
         .Where(score => score.Scene.StartsWith($"{heat} seed=", StringComparison.Ordinal))
-        .Select(score => score.Figures.GetValueOrDefault(Figure, double.NaN)));
+        .Select(score => score.Figures.GetValueOrDefault(Figure, double.NaN))];
 }

@@ -7,6 +7,7 @@ namespace Foresend.Sweep.Scoring;
 internal sealed class Report(IReadOnlyList<Score> baseline, bool isSample, TextWriter output)
 {
     private const int WorstShown = 3;
+    private const int FewestInSample = 5, ErrorsOfChance = 3;
 
     private readonly Dictionary<(string, string), Score> _before = baseline.ToDictionary(old => (old.Group, old.Scene));
     private readonly List<string> _faults = [];
@@ -28,7 +29,7 @@ internal sealed class Report(IReadOnlyList<Score> baseline, bool isSample, TextW
             foreach (var harm in Harm.All.Where(harm => scores.Any(score =>
                 score.Scene.StartsWith(harm.Heat, StringComparison.Ordinal))))
             {
-                output.WriteLine(harm.Describe(scores, baseline.Where(old => old.Group == group)));
+                output.WriteLine(harm.Describe(scores, scores.Select(Before).OfType<Score>()));
             }
 
             return;
@@ -68,8 +69,8 @@ internal sealed class Report(IReadOnlyList<Score> baseline, bool isSample, TextW
 
         var (ratio, error) = Change.Of(ratios);
         var change = FormattableString.Invariant($"{Percent(ratio)} ±{100 * error:0.0}");
-        var doubt = !isSample ? 0 : ratios.Length > 1 ? 2 * error : double.PositiveInfinity;
-        if (measure.Loss(ratio * Math.Exp(measure.Sense * doubt)) > measure.Tolerance)
+        var isClear = ratios.Length >= FewestInSample && Math.Abs(Math.Log(ratio)) > ErrorsOfChance * error;
+        if (measure.Loss(ratio) > measure.Tolerance && (isClear || !isSample))
         {
             _faults.Add($"{row}: {measure.Name} {change}");
         }

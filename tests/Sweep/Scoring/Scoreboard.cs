@@ -5,9 +5,6 @@ namespace Foresend.Sweep.Scoring;
 /// <summary>Runs groups of scenes and compares them with a baseline. See docs/scoreboard.md.</summary>
 internal static class Scoreboard
 {
-    // A prime, so that a sample keeps in step with no list of loads, links or seeds.
-    private const int SampleStride = 19;
-
     /// <summary>Returns 1 if a group has lost too much or a scene threw, and 2 for a wrong command.</summary>
     public static int Run(string[] words, TextWriter output)
     {
@@ -72,7 +69,7 @@ internal static class Scoreboard
     private static IEnumerable<T> Choose<T>(
         Group group, IEnumerable<T> all, Func<T, string> scene, ScoreboardOptions options) => all
         .Where(each => scene(each).Contains(options.Only, StringComparison.Ordinal))
-        .Where((_, index) => !options.IsQuick || group.Name == Harm.GroupName || index % SampleStride == 0);
+        .Where((_, index) => !options.IsQuick || index % group.SampleStride == 0);
 
     private static Score[] Play(Group group, string[] scenes, TextWriter output)
     {

@@ -39,6 +39,14 @@ public class ScoreboardTests
             Does.Contain("FAILED: links, mixed: share"));
 
     [Test]
+    public void A_sample_fails_a_steady_loss_but_not_one_that_may_be_chance()
+    {
+        Assert.That(Compare(_ => "p95=125", 190, "--quick").Status, Is.EqualTo(1));
+        Assert.That(Compare(seed => seed % 2 == 0 ? "p95=250" : "p95=62", 190, "--quick").Status, Is.Zero);
+        Assert.That(Compare(seed => seed % 2 == 0 ? "p95=250" : "p95=62", 190).Status, Is.EqualTo(1));
+    }
+
+    [Test]
     public void A_missed_target_is_shown_and_fails_nothing()
     {
         File.WriteAllText(Old, $"harms\t{Harm.All[0].Heat} seed=1\tqueue=50\n");
@@ -56,8 +64,8 @@ public class ScoreboardTests
         Run([.. words, "--save", Old]);
         var (status, text) = Run([.. words, "--save", Old]);
         Assert.That(status, Is.Zero);
-        Assert.That(text, Does.Contain("3 scenes compared").And.Not.Contain("±"));
-        Assert.That(Score.Read(Old), Has.Length.EqualTo(4));
+        Assert.That(text, Does.Contain("6 scenes compared").And.Not.Contain("±"));
+        Assert.That(Score.Read(Old), Has.Length.EqualTo(7));
     }
 
     [TestCase("nonsense")]
@@ -90,13 +98,13 @@ public class ScoreboardTests
         return (Scoreboard.Run(words, output), output.ToString());
     }
 
-    private (int Status, string Text) Compare(Func<int, string> figures)
+    private (int Status, string Text) Compare(Func<int, string> figures, int scenes = 20, params string[] words)
     {
-        static IEnumerable<string> Lines(Func<int, string> of) =>
-            Enumerable.Range(0, 20).Select(seed => $"links\tmixed rtt=40 seed={seed}\t{of(seed)}");
+        IEnumerable<string> Lines(Func<int, string> of) =>
+            Enumerable.Range(0, scenes).Select(seed => $"links\tmixed rtt=40 seed={seed}\t{of(seed)}");
 
         File.WriteAllLines(Old, Lines(_ => "share=0.9 p95=100"));
         File.WriteAllLines(New, Lines(figures));
-        return Run("--from", New, "--against", Old);
+        return Run(["--from", New, "--against", Old, .. words]);
     }
 }
