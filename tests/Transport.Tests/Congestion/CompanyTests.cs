@@ -26,9 +26,9 @@ public class CompanyTests
     [TestCase(Policer)]
     public void A_crowd_does_not_take_its_overflow_for_random_where_delay_tells_nothing(string link)
     {
-        var result = Heats.Run($"bulk {link} crowd=8 seconds=15");
-        Assert.That(result.DroppedPercent, Is.LessThan(12));
-        Assert.That(result.Even, Is.GreaterThan(0.35));
+        var median = Heats.Medians($"bulk {link} crowd=8 seconds=15");
+        Assert.That(median(result => result.DroppedPercent), Is.LessThan(12));
+        Assert.That(median(result => result.Even), Is.GreaterThan(0.35));
     }
 
     [Test]

@@ -8,10 +8,10 @@ internal static class Heats
 
     public static Result Run(string heat) => HeatText.Parse(heat).Run();
 
-    /// <summary>Runs three seeds, as the race does, and gives the median of any figure.</summary>
-    public static Func<Func<Result, double>, double> Medians(string heat)
+    /// <summary>Runs several seeds, by default three as the race does, and gives the median of any figure.</summary>
+    public static Func<Func<Result, double>, double> Medians(string heat, int seeds = 3)
     {
-        Result[] results = [.. Enumerable.Range(1, 3).AsParallel().Select(seed => Run($"{heat} seed={seed}"))];
-        return figure => results.Select(figure).Order().ElementAt(1);
+        Result[] results = [.. Enumerable.Range(1, seeds).AsParallel().Select(seed => Run($"{heat} seed={seed}"))];
+        return figure => results.Select(figure).Order().ElementAt(seeds / 2);
     }
 }

@@ -13,7 +13,7 @@ public class StartTests
     [TestCase(10_000, 3000, 1900)]
     public void A_fetch_by_satellite_is_quick_from_the_first_packet(int kilobytes, double first, double again)
     {
-        var median = Heats.Medians($"fetch{kilobytes} {Heats.Satellite} seconds=12");
+        var median = Heats.Medians($"fetch{kilobytes} {Heats.Satellite} seconds=12", seeds: 9);
         Assert.That(median(result => result.First), Is.LessThan(first));
         Assert.That(median(result => result.Again), Is.LessThan(again));
     }
