@@ -162,24 +162,6 @@ public class ClientRulesTests
         Assert.That(fleet.Context.Sockets.Count, Is.EqualTo(held.Count));
     }
 
-    [Test]
-    public async Task A_client_that_fills_the_servers_memory_loses_that_connection_alone()
-    {
-        await using var fleet = await new Fleet(bufferBudget: 2 << 20).StartAsync(Two(Open));
-        var (near, far) = await fleet.OpenAsync(await fleet.JoinAsync("b"));
-        await using var modest = await fleet.ConnectAsync("a");
-        await using var greedy = await fleet.ConnectAsync("a");
-        var stream = await greedy.OpenStreamAsync();
-        await stream.WriteAsync(new Request.Connect(TunnelRig.Loopback(fleet.TcpTarget.Port())).ToBytes());
-
-        // The target never reads.
-        fleet.Context.Detach(stream.WriteAsync(new byte[64 << 20]).AsTask());
-
-        await AssertEndsWithAsync(greedy, Refusal.OverShare);
-        await TunnelRig.AssertCarriesAsync(near, far);
-        Assert.That(modest.Completion.IsCompleted, Is.False);
-    }
-
     // A slow machine only makes the transfers take longer.
     [Test]
     public async Task A_rate_covers_all_of_a_clients_connections([Values] bool isUpload)

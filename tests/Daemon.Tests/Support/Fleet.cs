@@ -18,9 +18,9 @@ internal sealed class Fleet : IAsyncDisposable
     private readonly List<TunnelClient> _clients = [];
     private TunnelServer? _server;
 
-    public Fleet(int maxSockets = 10_000, long bufferBudget = long.MaxValue / 4)
+    public Fleet(int maxSockets = 10_000)
     {
-        Context = new TunnelContext(Log) { Sockets = new Quota(maxSockets), BufferBudget = bufferBudget };
+        Context = new TunnelContext(Log) { Sockets = new Quota(maxSockets) };
         Array.ForEach(["a", "b", "c"], name => _scratch.Write(name, ForesendKey.Generate().ToBase64String()));
     }
 

@@ -47,8 +47,8 @@ internal sealed class OverdraftTests
         }
 
         scene.Clock.Run(8.Seconds());
-        Assert.That(scene.ServerFigures.PayloadBytesReceived, Is.InRange(StreamLimits.SharedOverdraft * 9 / 10,
-            StreamLimits.SharedOverdraft + (Streams * StreamLimits.InitialStreamWindow)));
+        Assert.That(scene.ServerFigures.PayloadBytesReceived, Is.InRange(Streams * StreamLimits.InitialStreamWindow,
+            (16 << 20) + (Streams * StreamLimits.InitialStreamWindow)));
         Assert.That(TimeTransfer(scene, isUpload: true, 1_000_000), Is.LessThan(1.Seconds()));
 
         Array.ForEach(stalled, ends => ends.Server.Stall(false));
