@@ -32,6 +32,12 @@ public sealed class ForesendListener : IAsyncDisposable
     /// <summary>The address that was bound, with the port that the system chose if it was 0.</summary>
     public IPEndPoint LocalEndPoint => _host.LocalEndPoint;
 
+    /// <summary>
+    /// How many connections it holds before it refuses clients: <see cref="ForesendOptions.MaxConnections"/>, or fewer
+    /// if the process has no memory for so many.
+    /// </summary>
+    public int MaxConnections => _host.MaxConnections;
+
     /// <summary>Starts to listen.</summary>
     /// <param name="endPoint">The address and port to bind. <see cref="IPAddress.IPv6Any"/> takes IPv4 too.</param>
     /// <param name="key">The key that clients must hold.</param>

@@ -34,7 +34,7 @@ public class ArchitectureTests
     ];
 
     private static readonly string[] CoreRows =
-        ["Protocol", "Congestion Streams Security", "Coding Scheduling Wire", "Units"];
+        ["Protocol", "Congestion Streams Security", "Coding Scheduling Wire", "Buffers", "Units"];
 
     private static readonly string[] LibraryRows =
         [".", "Bridge", "Driving", "Sockets", "Diagnostics", "Values", .. CoreRows];

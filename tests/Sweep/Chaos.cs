@@ -1,4 +1,5 @@
 using Foresend.Simulation;
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Protocol;
 using Foresend.Transport.Scheduling;
 using Foresend.Transport.Wire;
@@ -31,9 +32,10 @@ internal sealed class Chaos : IDisposable
             MaxRate = Pick<DataRate?>(null, null, null, DataRate.FromMegabits(2)),
             MaxStreams = Pick(64, 4096),
             FirstNumber = Pick(0, (1L << 24) - 40, (1L << 32) - 40),
+            Memory = seed % 3 == 0 ? TightBudget() : null,
         };
         _scene = new Scene(SimulatedPair.Connect(DrawLink(), settings, seed, packetsPerKey: Pick(0, 4000),
-            agreed: _ofTerms.Next(4) == 0 ? Capabilities.All & ~Capabilities.PathTerms : Capabilities.All,
+            agreed: _ofTerms.Next(4) == 0 ? Capabilities.None : Capabilities.All,
             terms: DrawTerms(backupOdds: 0.1)));
         _ends = [new(_scene.Client, _random), new(_scene.Server, _random)];
         _scene.Pair.Client.Naps = _scene.Pair.Server.Naps = seed % 2 == 0;
@@ -69,6 +71,14 @@ internal sealed class Chaos : IDisposable
     }
 
     public void Dispose() => _scene.Dispose();
+
+    /// <summary>Room for every stream of a run, but others hold nearly all that is for buffers.</summary>
+    private static MemoryBudget TightBudget()
+    {
+        var budget = new MemoryBudget(64 << 20);
+        budget.Join(budget).AddBuffered(62 << 20);
+        return budget;
+    }
 
     private T Pick<T>(params T[] choices) => choices[_random.Next(choices.Length)];
 

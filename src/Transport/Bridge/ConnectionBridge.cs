@@ -165,14 +165,15 @@ internal sealed class ConnectionBridge : IApplicationSide
 
     public void Notify()
     {
+        // A stream can be evicted even after the end, while it holds bytes.
+        while (!IsDisposed && Core.TryGetChangedStream(out var stream))
+        {
+            (stream.Owner as StreamBridge)?.Update();
+        }
+
         if (Ended is not null)
         {
             return;
-        }
-
-        while (Core.TryGetChangedStream(out var stream))
-        {
-            (stream.Owner as StreamBridge)?.Update();
         }
 
         _opening.Notify();

@@ -71,6 +71,10 @@ internal sealed class ReadSide(ConnectionBridge connection, StreamBridge stream,
         {
             Ending.Set(connection.Ended);
         }
+        else if (core is { IsEvicted: true, IsReadFinished: false })
+        {
+            Ending.Set(Failures.Evicted());
+        }
         else if (core.ResetCode is { } code)
         {
             Ending.Set(Failures.StreamAborted(code));

@@ -162,6 +162,10 @@ internal sealed class WriteSide(ConnectionBridge connection, StreamBridge stream
         {
             Settle(null, hasLostBytes: false);
         }
+        else if (core is { IsEvicted: true, HasSentEnd: false })
+        {
+            Settle(Failures.Evicted(), core.WasCutShort);
+        }
         else if (core.StoppedCode is { } code)
         {
             // A reader that knows the length often leaves before the end has come. That loses nothing.

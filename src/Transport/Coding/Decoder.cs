@@ -25,6 +25,9 @@ internal sealed class Decoder(SymbolNumber start, ISymbolSink sink) : IDisposabl
     /// <summary>How many more independent packets it takes to know every symbol below <see cref="End"/>.</summary>
     public int Lacking => (int)(End - _oldest) - _known.Count - _equations.Rank;
 
+    /// <summary>How many symbols and equations it holds.</summary>
+    public int Held => _known.Count + _equations.Rank;
+
     /// <summary>Takes an information packet's symbol. An old or repeated one is ignored.</summary>
     public bool TryAddSymbol(SymbolNumber number, ReadOnlySpan<byte> symbol)
     {
@@ -97,6 +100,9 @@ internal sealed class Decoder(SymbolNumber start, ISymbolSink sink) : IDisposabl
         Slide();
         return true;
     }
+
+    /// <summary>Frees decoded symbols early. A repair that reaches back to one of them is then of no use.</summary>
+    public void ForgetDecodedBelow(SymbolNumber number) => ForgetBelow(number < Floor ? number : Floor);
 
     /// <summary>Gives back the memory that a wider window once needed.</summary>
     public void Trim()

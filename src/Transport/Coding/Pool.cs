@@ -1,3 +1,5 @@
+using Foresend.Transport.Buffers;
+
 namespace Foresend.Transport.Coding;
 
 /// <summary>
@@ -13,8 +15,8 @@ internal static class Pool<T>
 {
     private const int BatchSize = 64;
 
-    // Enough to absorb the swings of a full window; 13 MB when they are symbol buffers.
-    private const int MaxStored = 8192;
+    // Enough to absorb the swings of a full window; 13 MB when they are symbol buffers, or 3% of a small heap.
+    private static readonly long MaxStored = Math.Min(8192, MemoryBudget.HeapLimit / 32 / SymbolBuffer.Cost);
 
     private static readonly Stack<T> Store = new();
 

@@ -10,6 +10,9 @@ namespace Foresend.Transport.Coding;
 /// </summary>
 internal sealed class SymbolBuffer
 {
+    /// <summary>About the memory that one takes, with the notes that are kept on it.</summary>
+    public const int Cost = 1700;
+
     private const int Alignment = 64;
 
     private readonly byte[] _array =

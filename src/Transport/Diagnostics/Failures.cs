@@ -4,6 +4,7 @@ using System.Net.Sockets;
 using Foresend.Transport.Protocol;
 using Foresend.Transport.Protocol.Handshake;
 using Foresend.Transport.Security;
+using Foresend.Transport.Streams;
 
 namespace Foresend.Transport.Diagnostics;
 
@@ -42,6 +43,9 @@ internal static class Failures
     public static ForesendException OperationAborted() =>
         new(ForesendError.OperationAborted, "the stream was aborted or disposed at this end");
 
+    public static ForesendException Evicted() => new(ForesendError.OperationAborted,
+        "the stream was aborted at this end for lack of memory, since it had stalled and held the most");
+
     public static ForesendException HostNotFound(DnsEndPoint name, Exception cause) =>
         new(ForesendError.HostNotFound, $"cannot resolve {name.Host}: {Describe(cause)}", null, cause);
 
@@ -61,6 +65,8 @@ internal static class Failures
                 + $"{refusal.ServerVersion}, and this end {PresharedKey.WireVersion}. Upgrade the older one."),
             RefusalReason.NotAdmitted => new(ForesendError.NotAdmitted,
                 $"{server} does not admit this client's public key. Have it added to the server's clients."),
+            RefusalReason.Memory => new(ForesendError.ConnectionRefused,
+                $"{server} takes no more connections: it has no memory for another"),
             _ => new(ForesendError.ConnectionRefused,
                 $"{server} takes no more connections: it is full or shutting down"),
         };
@@ -108,5 +114,10 @@ internal static class Failures
     private static string Describe(TimeSpan span) =>
         string.Create(CultureInfo.InvariantCulture, $"{span.TotalSeconds:0.###} s");
 
-    private static string WithCode(long code) => code == 0 ? "" : $" with code {code}";
+    private static string WithCode(long code) => code switch
+    {
+        0 => "",
+        StreamLimits.OutOfMemoryCode => " for lack of memory",
+        _ => $" with code {code}",
+    };
 }

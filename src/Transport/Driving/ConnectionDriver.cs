@@ -24,6 +24,7 @@ internal abstract class ConnectionDriver : IDatagramReceiver
         Logger = logger;
         _timer = new(OnTimer);
         loop.Naps.CountConnections(+1);
+        MemoryReclaimer.Track(this);
     }
 
     /// <summary>Guards everything of this connection. It is never held across a wait or application code.</summary>
@@ -129,6 +130,22 @@ internal abstract class ConnectionDriver : IDatagramReceiver
         }
     }
 
+    /// <summary>
+    /// Changes a connection that has been made and not disposed, from a thread that does not hold the gate.
+    /// </summary>
+    public void Change(Action<IApplicationSide> change)
+    {
+        lock (Gate)
+        {
+            if (Bridge is { IsDisposed: false })
+            {
+                change(Bridge);
+                Bridge.Notify();
+                Pump();
+            }
+        }
+    }
+
     protected abstract void OnDatagram(Instant now, in Route route, Span<byte> datagram);
 
     protected abstract void OnDeadline(Instant now);
@@ -177,6 +194,12 @@ internal abstract class ConnectionDriver : IDatagramReceiver
 
             Pump();
             Loop.Naps.AllowedUntil = IsStopped || Bridge is null ? Instant.LongAgo : Bridge.Core.LullUntil;
+        }
+
+        // Each batch of datagrams is followed by this timer, so the loop takes in no more until there is room.
+        if (Bridge is not null)
+        {
+            MemoryReclaimer.Enforce(Bridge.Core.Memory.Budget);
         }
     }
 

@@ -10,6 +10,11 @@ internal interface IApplicationSide : IAsyncDisposable
 {
     Connection Core { get; }
 
+    NetAddress Peer { get; }
+
+    /// <summary>Whether the core must be left alone.</summary>
+    bool IsDisposed { get; }
+
     /// <summary>Why nothing more will arrive.</summary>
     ForesendException? Ended { get; }
 
@@ -19,6 +24,9 @@ internal interface IApplicationSide : IAsyncDisposable
 
     /// <summary>Wakes the operations that the core can now serve.</summary>
     void Notify();
+
+    /// <summary>Tells the peer at once.</summary>
+    void Abort(long code, ForesendException? reason);
 
     void End(ForesendException reason);
 }

@@ -47,7 +47,7 @@ internal sealed class ServerHost : IDatagramReceiver, IAsyncDisposable
             new(core, session, route, this, _shards[_endpoint!.ShardOf(session.LocalId)], _logger, application);
         var firstLoop = _loops.Loop(0);
         _sockets = _loops.Platform.Listen(local, _logger, this);
-        _endpoint = new(keys.All, options.ToSettings(), Sodium.FillRandom, options.MaxConnections)
+        _endpoint = new(keys.All, options.ToSettings(), Sodium.FillRandom, MaxConnections)
         {
             Shards = _sockets.Length,
         };
@@ -55,6 +55,8 @@ internal sealed class ServerHost : IDatagramReceiver, IAsyncDisposable
     }
 
     public IPEndPoint LocalEndPoint => _sockets[0].Local.ToEndPoint();
+
+    public int MaxConnections => Math.Min(_options.MaxConnections, _options.Memory.MaxConnections);
 
     public static async Task<ServerHost> StartAsync(IPEndPoint local, ServerKeys keys,
         ForesendOptions options, ApplicationFactory application)
@@ -251,6 +253,7 @@ internal sealed class ServerHost : IDatagramReceiver, IAsyncDisposable
             var batch = SendBatch.OfThisThread;
             batch.Add(_sockets[0], new Transmit(route, length, TravelsAlone: false));
             batch.Flush();
+            _strangers.OnNoMemory(Clock.Now, _endpoint.RefusedForMemory, route.Remote, _options.Memory.MaxConnections);
             _shards[0].Loop.Schedule(_timer, _endpoint.NextDeadline);
         }
     }

@@ -10,7 +10,9 @@ internal sealed class StrangerLog(ILogger logger)
     private readonly Gaps _wrongKeys = new();
     private readonly Gaps _notAdmitted = new();
     private readonly Gaps _faults = new();
+    private readonly Gaps _noMemory = new();
     private long _wrongKeyTotal;
+    private long _noMemoryTotal;
 
     /// <summary>Takes the server's total of hellos that fit no key, after a datagram from this source.</summary>
     public void OnWrongKeys(Instant now, long total, NetAddress source)
@@ -26,6 +28,17 @@ internal sealed class StrangerLog(ILogger logger)
         {
             logger.WrongKeyOffLoop(source, total);
         }
+    }
+
+    /// <summary>Takes the server's total of clients refused for lack of memory, after a reply to this source.</summary>
+    public void OnNoMemory(Instant now, long total, NetAddress source, int maxConnections)
+    {
+        if (total != _noMemoryTotal && _noMemory.IsDue(now))
+        {
+            logger.NoMemoryForClientOffLoop(source, maxConnections);
+        }
+
+        _noMemoryTotal = total;
     }
 
     public void OnNotAdmitted(Instant now, PublicKey client, NetAddress source)

@@ -1,4 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
+using Foresend.Transport.Buffers;
+using Foresend.Transport.Coding;
 using Foresend.Transport.Congestion;
 using Foresend.Transport.Protocol.Paths;
 using Foresend.Transport.Security;
@@ -37,7 +39,7 @@ internal sealed class Connection : IDisposable
     {
         (_session, _datagramLifetime) = (session, settings.DatagramLifetime);
         _paths = new PathTable(now, session, new PacketNumber(settings.FirstNumber), seed, settings.Memories);
-        _payloads = new Payloads(session.IsClient, settings, session.Capabilities);
+        _payloads = new Payloads(session, settings, () => _paths.ReliableRoundTrip);
         _lifetime = new Lifetime(now, settings);
         _demand = new Demand(_payloads, _lifetime);
         _lulls = new Lulls(_paths, _payloads, session.Capabilities.HasFlag(Capabilities.Lulls));
@@ -61,6 +63,11 @@ internal sealed class Connection : IDisposable
 
     /// <summary>For the owner of the sockets, which moves paths and reports on them.</summary>
     public PathTable Paths => _paths;
+
+    public MemoryAccount Memory => _payloads.Memory;
+
+    /// <inheritdoc cref="StreamTable.Stalled"/>
+    public IEnumerable<DuplexStream> StalledStreams => _payloads.Streams.Stalled;
 
     public TimeSpan RoundTrip => _paths.RoundTrip;
 
@@ -143,11 +150,12 @@ internal sealed class Connection : IDisposable
         }
 
         var written = _outbound.Write(now, buffer);
+        RecountMemory();
         transmit = written.GetValueOrDefault();
         return written is not null;
     }
 
-    /// <summary>Returns null while the peer's limit on streams is reached.</summary>
+    /// <summary>Returns null while the peer's limit on streams is reached, or memory has no room for one.</summary>
     public DuplexStream? TryOpenStream() => _payloads.Streams.TryOpen();
 
     public bool TryAcceptStream([MaybeNullWhen(false)] out DuplexStream stream) =>
@@ -223,6 +231,17 @@ internal sealed class Connection : IDisposable
     public void Abort(Instant now, long code) =>
         _lifetime.End(now, new CloseReason(CloseKind.Local, code, "the connection was closed"));
 
+    /// <inheritdoc cref="StreamTable.Evict"/>
+    public void Evict(DuplexStream stream) => _payloads.Streams.Evict(stream);
+
+    /// <summary>Frees what it keeps only to be quicker.</summary>
+    public void DropCaches()
+    {
+        Array.ForEach(_inbound.Flows, flow => flow.ForgetHistory());
+        Trim();
+        RecountMemory();
+    }
+
     /// <summary>Holds what it sends to a ceiling that others share, beside its own. Null lifts that.</summary>
     public void ShareCeiling(SharedPacer? ceiling) => _outbound.SharedCeiling = ceiling;
 
@@ -250,6 +269,24 @@ internal sealed class Connection : IDisposable
 
     private long BufferedBytes() => _payloads.Streams.BufferedBytes + _payloads.OutgoingDatagrams.Backlog
         + (MaxDatagramSize * (_payloads.Flows.Sum(flow => flow.Outstanding) + _inbound.Flows.Sum(flow => flow.Kept)));
+
+    /// <summary>Pages are counted as they come and go, and all other buffers here.</summary>
+    private void RecountMemory()
+    {
+        if (Closed is not null)
+        {
+            Memory.Close();
+            return;
+        }
+
+        var bytes = _payloads.OutgoingDatagrams.Held + _payloads.IncomingDatagrams.Held + _payloads.Streams.Turns.Held;
+        for (var flow = 0; flow < _payloads.Flows.Length; flow++)
+        {
+            bytes += (_payloads.Flows[flow].Outstanding + _inbound.Flows[flow].Held) * SymbolBuffer.Cost;
+        }
+
+        Memory.SetEstimate(bytes);
+    }
 
     private void Trim()
     {

@@ -1,3 +1,4 @@
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Congestion;
 using Foresend.Transport.Scheduling;
 
@@ -32,6 +33,9 @@ internal sealed record ConnectionSettings
 
     /// <summary>Where a connection finds what earlier ones knew of its link, and leaves what it learns.</summary>
     public LinkMemories? Memories { get; init; }
+
+    /// <summary>What it shares with other connections; null for an ample budget of its own.</summary>
+    public MemoryBudget? Memory { get; init; }
 
     /// <summary>
     /// The first packet and symbol number. It is zero on the wire; tests move it to just below a wrap.

@@ -25,7 +25,8 @@ internal sealed class Inbound : ISymbolSink, IDisposable
     {
         (_keyAge, _lulls) = (new KeyAge(now, session.Protector), lulls);
         (_session, _paths, _payloads, _lifetime, _firstNumber) = (session, paths, payloads, lifetime, firstNumber);
-        Flows = [.. Enum.GetValues<FlowId>().Select(id => new FlowReceiver(id, new SymbolNumber(firstNumber), this))];
+        var first = new SymbolNumber(firstNumber);
+        Flows = [.. Enum.GetValues<FlowId>().Select(id => new FlowReceiver(id, first, this, payloads.Memory))];
     }
 
     public FlowReceiver[] Flows { get; }
@@ -100,8 +101,8 @@ internal sealed class Inbound : ISymbolSink, IDisposable
                         "a path was retired that could not be");
                     _paths.Retire(new PathId((int)frame.Fields.A));
                     break;
-                case <= SymbolFrameType.StreamsCredit or SymbolFrameType.Receipt:
-                    _payloads.Streams.OnFrame(_now, frame, _paths.RoundTrip);
+                case <= SymbolFrameType.StreamsCredit or SymbolFrameType.Receipt or SymbolFrameType.Overdraft:
+                    _payloads.Streams.OnFrame(_now, frame);
                     break;
             }
         }
@@ -124,6 +125,7 @@ internal sealed class Inbound : ISymbolSink, IDisposable
                 _lifetime.OnData(_now);
                 _paths.Backups.OnDataBy(_now, path);
                 Flows[PacketFrames.FlowOf(first)].OnSymbol(ref reader);
+                Flows[PacketFrames.FlowOf(first)].LimitHistory(_now, _paths.RoundTrip);
                 return true;
             case PacketFrame.Repair:
                 _paths.Backups.OnDataBy(_now, path);

@@ -1,4 +1,6 @@
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Protocol.Flows;
+using Foresend.Transport.Security;
 using Foresend.Transport.Streams;
 using Foresend.Transport.Wire;
 
@@ -7,22 +9,28 @@ namespace Foresend.Transport.Protocol;
 /// <summary>What a connection carries for its application, and the flows that it leaves by.</summary>
 internal sealed class Payloads : IDisposable
 {
-    public Payloads(bool isClient, ConnectionSettings settings, Capabilities agreed)
+    public Payloads(Session session, ConnectionSettings settings, Func<TimeSpan> roundTrip)
     {
-        Streams = new StreamTable(isClient, settings.MaxStreams, agreed.HasFlag(Capabilities.Overdraft));
+        var budget = settings.Memory ?? new MemoryBudget(MemoryBudget.Ample);
+        Memory = new MemoryAccount(budget, owner: session.IsClient ? null : session.Peer?.Id);
+        var hasOverdraft = session.Capabilities.HasFlag(Capabilities.Overdraft);
+        Streams = new StreamTable(session.IsClient, settings.MaxStreams, hasOverdraft, Memory, roundTrip);
+        (OutgoingDatagrams, IncomingDatagrams) = (new(Memory), new(Memory));
         Flows =
         [
-            new FlowSender(FlowId.Interactive, new StreamFrames(Streams.Turns, FlowId.Interactive), settings),
-            new FlowSender(FlowId.Datagram, new DatagramFrames(OutgoingDatagrams, Streams.Turns), settings),
-            new FlowSender(FlowId.Bulk, new StreamFrames(Streams.Turns, FlowId.Bulk), settings),
+            new FlowSender(FlowId.Interactive, new StreamFrames(Streams, FlowId.Interactive), settings, Memory),
+            new FlowSender(FlowId.Datagram, new DatagramFrames(OutgoingDatagrams, Streams.Turns), settings, Memory),
+            new FlowSender(FlowId.Bulk, new StreamFrames(Streams, FlowId.Bulk), settings, Memory),
         ];
     }
 
+    public MemoryAccount Memory { get; }
+
     public StreamTable Streams { get; }
 
-    public DatagramSender OutgoingDatagrams { get; } = new();
+    public DatagramSender OutgoingDatagrams { get; }
 
-    public DatagramReceiver IncomingDatagrams { get; } = new();
+    public DatagramReceiver IncomingDatagrams { get; }
 
     /// <summary>Indexed by <see cref="FlowId"/>, and so the most urgent first.</summary>
     public FlowSender[] Flows { get; }
@@ -68,5 +76,7 @@ internal sealed class Payloads : IDisposable
     {
         Streams.Dispose();
         Array.ForEach(Flows, flow => flow.Dispose());
+        IncomingDatagrams.Clear();
+        Memory.Dispose();
     }
 }

@@ -41,6 +41,9 @@ internal sealed class ServerEndpoint<TOwner> : IConnectionDirectory, IDisposable
     /// <summary>While false, new clients are refused, and those in mid-handshake wait.</summary>
     public bool HasRoom { get; set; } = true;
 
+    /// <summary>The clients that were refused for lack of memory.</summary>
+    public long RefusedForMemory { get; private set; }
+
     public int Count { get; private set; }
 
     public long WrongKeyHellos => _handshakes.WrongKeyHellos;
@@ -48,6 +51,10 @@ internal sealed class ServerEndpoint<TOwner> : IConnectionDirectory, IDisposable
     public Instant NextDeadline => _handshakes.NextDeadline;
 
     bool IConnectionDirectory.IsCrowded => _shares.IsCrowded(Count);
+
+    RefusalReason IConnectionDirectory.WhyFull => HasRoom ? RefusalReason.Memory : RefusalReason.Full;
+
+    private bool HasMemory => _settings.Memory?.HasRoomForConnection != false;
 
     public int ShardOf(ConnectionId id) => (int)(id.Value % Shards);
 
@@ -78,7 +85,7 @@ internal sealed class ServerEndpoint<TOwner> : IConnectionDirectory, IDisposable
     public TOwner? TryAccept(Instant now, in Route route, ReadOnlySpan<byte> datagram,
         Func<Connection, Session, Route, TOwner> adopt)
     {
-        if (!HasRoom || !_handshakes.TryPromote(now, datagram, out var session))
+        if (!HasRoom || !HasMemory || !_handshakes.TryPromote(now, datagram, out var session))
         {
             return null;
         }
@@ -120,8 +127,9 @@ internal sealed class ServerEndpoint<TOwner> : IConnectionDirectory, IDisposable
     bool IConnectionDirectory.TryReserve(out ConnectionId id)
     {
         id = default;
-        if (!HasRoom)
+        if (!HasRoom || !HasMemory)
         {
+            RefusedForMemory += HasRoom ? 1 : 0;
             return false;
         }
 

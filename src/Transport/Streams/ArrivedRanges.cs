@@ -1,17 +1,22 @@
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Wire;
 
 namespace Foresend.Transport.Streams;
 
 /// <summary>Which bytes of a stream have arrived: an unbroken start, and sorted, disjoint ranges beyond it.</summary>
-internal sealed class ArrivedRanges
+internal sealed class ArrivedRanges(MemoryAccount memory)
 {
-    // The largest window, lost at every other packet, has fewer.
+    // The most symbols that a flow has outstanding, lost at every other packet, leave no more.
     private const int MaxRanges = 1 << 15;
+    private const int RangeSize = 2 * sizeof(long);
 
     private readonly List<(long Start, long End)> _ranges = [];
 
     /// <summary>All bytes below this offset have arrived.</summary>
     public long Unbroken { get; private set; }
+
+    /// <summary>The memory that the ranges take.</summary>
+    public long Held { get; private set; }
 
     public void Add(long start, long end)
     {
@@ -41,6 +46,25 @@ internal sealed class ArrivedRanges
         {
             ProtocolViolationException.ThrowIf(_ranges.Count == MaxRanges, "a stream has too many holes");
             _ranges.Insert(first, (start, end));
+        }
+
+        Recount();
+    }
+
+    /// <summary>Frees the ranges, when their bytes have been dropped.</summary>
+    public void ForgetHoles()
+    {
+        _ranges.Clear();
+        Recount();
+    }
+
+    private void Recount()
+    {
+        _ranges.Capacity = _ranges.Count == 0 ? 0 : _ranges.Capacity;
+        if ((long)_ranges.Capacity * RangeSize is var held && held != Held)
+        {
+            memory.Add(held - Held);
+            Held = held;
         }
     }
 

@@ -1,14 +1,13 @@
+using Foresend.Transport.Buffers;
+
 namespace Foresend.Transport.Streams;
 
 /// <summary>
 /// Datagrams that wait to be read. When it is full the oldest are dropped, since they are worth least.
 /// </summary>
-internal sealed class DatagramQueue
+internal sealed class DatagramQueue(MemoryAccount memory)
 {
-    public const int MaxBytes = 4 << 20;
-    public const int MaxCount = 1 << 14;
-
-    private readonly PagedBuffer _bytes = new();
+    private readonly PagedBuffer _bytes = new(memory);
     private readonly Ring<int> _sizes = new();
 
     public int Count => _sizes.Count;
@@ -19,13 +18,22 @@ internal sealed class DatagramQueue
 
     public void Add(ReadOnlySpan<byte> datagram)
     {
-        for (; Count == MaxCount || _bytes.Length + datagram.Length > MaxBytes; Dropped++)
+        var (maxCount, maxBytes) = (memory.QueueLength, memory.QueueBytes);
+        for (; Count >= maxCount || (Count > 0 && _bytes.Length + datagram.Length > maxBytes); Dropped++)
         {
             _bytes.Skip(_sizes.RemoveFirst());
         }
 
         _sizes.Add(datagram.Length);
         _bytes.Append(datagram);
+    }
+
+    public void Clear()
+    {
+        while (Count > 0)
+        {
+            _bytes.Skip(_sizes.RemoveFirst());
+        }
     }
 
     /// <summary>Moves the oldest datagram to the start of the span.</summary>

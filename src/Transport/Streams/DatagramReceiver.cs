@@ -1,4 +1,5 @@
 using System.Buffers;
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Wire;
 
 namespace Foresend.Transport.Streams;
@@ -8,11 +9,10 @@ internal sealed class DatagramReceiver
 {
     public const int MaxSize = 65_535;
 
-    // Past either limit the oldest incomplete datagram is dropped.
-    private const int MaxPartials = 4096;
-    private const int MaxPartialBytes = 8 << 20;
+    private const int PartialCost = 96;
 
-    private readonly DatagramQueue _whole = new();
+    private readonly MemoryAccount _memory;
+    private readonly DatagramQueue _whole;
     private readonly Resequencer _order;
     private readonly Dictionary<long, Partial> _partials = [];
     private readonly Ring<long> _partialOrder = new();
@@ -22,7 +22,14 @@ internal sealed class DatagramReceiver
     private byte[]? _front;
     private int _frontSize;
 
-    public DatagramReceiver() => _order = new Resequencer(_whole);
+    public DatagramReceiver(MemoryAccount memory)
+    {
+        (_memory, _whole) = (memory, new DatagramQueue(memory));
+        _order = new Resequencer(_whole, memory);
+    }
+
+    /// <summary>About the memory that incomplete datagrams take, and those that wait for their order.</summary>
+    public long Held => _partialBytes + ((long)_partials.Count * PartialCost) + _order.Held;
 
     public long Dropped => _whole.Dropped + _order.Dropped + _droppedPartials + _droppedLate;
 
@@ -85,6 +92,9 @@ internal sealed class DatagramReceiver
         }
     }
 
+    /// <summary>Drops the datagrams that wait to be read.</summary>
+    public void Clear() => _whole.Clear();
+
     private void OnWhole(Instant now, ReadOnlySpan<byte> datagram, in DatagramLabel label, Instant earliest)
     {
         if (now - earliest > label.Life)
@@ -103,8 +113,10 @@ internal sealed class DatagramReceiver
 
     private Partial Begin(long number, int size)
     {
+        // Past either limit the oldest incomplete datagram is dropped.
+        var (maxCount, maxBytes) = (_memory.QueueLength / 4, 2 * _memory.QueueBytes);
         while (_partialOrder.Count > 0 && (!_partials.ContainsKey(_partialOrder.First)
-            || _partialOrder.Count >= MaxPartials || _partialBytes + size > MaxPartialBytes))
+            || _partialOrder.Count >= maxCount || _partialBytes + size > maxBytes))
         {
             _droppedPartials += Remove(_partialOrder.RemoveFirst()) ? 1 : 0;
         }

@@ -1,27 +1,28 @@
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Wire;
 
 namespace Foresend.Transport.Streams;
 
 /// <summary>
-/// Queues outgoing datagrams by lane, and packs them into symbols. Lanes take turns as RFC 8290's flows do: equal bytes
-/// for those with a backlog, and one that had none goes first.
+/// Queues outgoing datagrams by lane, and packs them into symbols. The groups of lanes take turns, and so do the lanes
+/// within each group.
 /// </summary>
-internal sealed class DatagramSender
+internal sealed class DatagramSender(MemoryAccount memory)
 {
-    private const int Quantum = 1500;
-    private const int MaxLanes = 2 * DatagramQueue.MaxCount;
+    // About what they take with no bytes in them.
+    private const int LaneCost = 640, DatagramCost = 96;
 
     // Each of these looks at every lane, so none is done for every datagram.
     private const int DropsForEachSearch = 64;
+    private const int LanesShedEachTime = 32;
     private static readonly TimeSpan ShedEvery = 1.Ms();
     private static readonly TimeSpan ForgetEvery = 1.Seconds();
 
-    // A light lane is looked for only this far down each line, since that may be done for every packet.
-    private const int MostLookedAt = 64;
-
     private readonly Dictionary<long, Lane> _lanes = [];
-    private readonly Queue<Lane> _fresh = new();
-    private readonly Queue<Lane> _old = new();
+    private readonly RoundRobin<LaneGroup> _turns = new();
+
+    // Indexed by seniority.
+    private readonly LaneGroup[] _groups = [new(Seniority.New), new(Seniority.Young), new(Seniority.Established)];
     private Instant _shedAt = Instant.LongAgo;
     private Instant _forgetAt = Instant.LongAgo;
     private Instant _heavyUntil = Instant.LongAgo;
@@ -36,6 +37,11 @@ internal sealed class DatagramSender
     public long BytesSent { get; private set; }
 
     public long Backlog => _bytes + _count;
+
+    /// <summary>
+    /// About the memory that it takes. Pooled arrays are on average half as large again as their datagrams.
+    /// </summary>
+    public long Held => (_bytes * 3 / 2) + ((long)_count * DatagramCost) + ((long)_lanes.Count * LaneCost);
 
     /// <summary>Whether the last symbol held only light lanes' datagrams, while another lane is heavy.</summary>
     public bool HasJumpedQueue { get; private set; }
@@ -53,18 +59,25 @@ internal sealed class DatagramSender
         MakeRoom(datagram.Length);
         if (!_lanes.TryGetValue(terms.Lane, out var lane))
         {
-            ForgetIdleLanes(now);
+            MakeRoomForLane(now);
             _lanes[terms.Lane] = lane = new Lane(terms.Lane);
         }
 
-        lane.Add(now, datagram, shelf, terms);
-        _heavyUntil = Instant.Max(_heavyUntil, lane.HeavyUntil);
-        (_bytes, _count) = (_bytes + datagram.Length, _count + 1);
-        if (!lane.HasTurn)
+        var former = GroupOf(lane);
+        lane.OnUsed(now);
+        var group = GroupOf(lane);
+        if (group != former)
         {
-            (lane.HasTurn, lane.Deficit) = (true, Quantum);
-            _fresh.Enqueue(lane);
+            former.Remove(lane);
+            group.OnChanged(lane, before: default);
         }
+
+        var before = lane.Size;
+        lane.Add(now, datagram, shelf, terms);
+        OnChanged(lane, before);
+        group.Join(now, lane);
+        _turns.Join(group);
+        _heavyUntil = Instant.Max(_heavyUntil, Instant.Max(lane.HeavyUntil, group.HeavyUntil));
     }
 
     /// <inheritdoc cref="Lane.Shed"/>
@@ -73,9 +86,17 @@ internal sealed class DatagramSender
         if (now >= _shedAt)
         {
             _shedAt = now + ShedEvery;
-            Shed(_fresh, now, patience);
-            Shed(_old, now, patience);
-            _ = NextTurn();
+            foreach (var group in _groups)
+            {
+                Shed(group, now, patience);
+            }
+
+            _ = _turns.Next();
+        }
+
+        if (now >= _forgetAt)
+        {
+            ForgetIdleLanes(now);
         }
     }
 
@@ -84,16 +105,17 @@ internal sealed class DatagramSender
     {
         var (expires, symbolSize) = (Instant.LongAgo, writer.Room);
         (HasJumpedQueue, BearsQueue) = (false, true);
-        while ((onlyJumping ? NextToJump(now) : NextTurn()) is { } lane && writer.Room > SymbolFrame.MaxHeaderSize)
+        while ((onlyJumping ? NextToJump(now) : _turns.Next()?.Turns.Next()) is { } lane
+            && writer.Room > SymbolFrame.MaxHeaderSize)
         {
             // A symbol that jumps the queue may be sent again, so it stays small.
-            var jumps = HasHeavyLane(now) && now >= lane.HeavyUntil;
+            var jumps = HasHeavyLane(now) && GroupOf(lane).IsLight(now, lane);
             if (writer.Room < symbolSize && jumps != HasJumpedQueue)
             {
                 break;
             }
 
-            var (room, bytes, count, itsExpiry) = (writer.Room, lane.Bytes, lane.Count, lane.RepairsUntil(now));
+            var (room, before, itsExpiry) = (writer.Room, lane.Size, lane.RepairsUntil(now));
             if (!lane.TryWrite(now, delay, ref writer, symbolSize, _nextNumber))
             {
                 break;
@@ -101,124 +123,107 @@ internal sealed class DatagramSender
 
             (HasJumpedQueue, BearsQueue) = (jumps, BearsQueue && lane.BearsQueue && !jumps);
             expires = Instant.Max(expires, itsExpiry);
-            lane.Deficit -= onlyJumping ? 0 : room - writer.Room;
-            (_nextNumber, BytesSent) = (_nextNumber + 1, BytesSent + bytes - lane.Bytes);
-            (_bytes, _count) = (_bytes - (bytes - lane.Bytes), _count - (count - lane.Count));
+            var charged = onlyJumping ? 0 : room - writer.Room;
+            lane.Deficit -= charged;
+            GroupOf(lane).Deficit -= charged;
+            (_nextNumber, BytesSent) = (_nextNumber + 1, BytesSent + before.Bytes - lane.Bytes);
+            OnChanged(lane, before);
 
-            (bytes, count) = (lane.Bytes, lane.Count);
+            before = lane.Size;
             lane.DropExpired(now);
-            CountDrops(lane, bytes, count);
+            OnDropped(lane, before);
         }
 
         return expires;
     }
 
-    private static Lane? FirstLight(Queue<Lane> line, Instant now)
-    {
-        var lanes = line.GetEnumerator();
-        for (var looked = 0; looked < MostLookedAt && lanes.MoveNext(); looked++)
-        {
-            if (lanes.Current.Count > 0 && now >= lanes.Current.HeavyUntil)
-            {
-                return lanes.Current;
-            }
-        }
-
-        return null;
-    }
+    private LaneGroup GroupOf(Lane lane) => _groups[(int)lane.Seniority];
 
     /// <summary>It goes out of turn, for the turns stand still while the heavy lanes may not send.</summary>
-    private Lane? NextToJump(Instant now) =>
-        HasHeavyLane(now) ? FirstLight(_fresh, now) ?? FirstLight(_old, now) : null;
+    private Lane? NextToJump(Instant now) => HasHeavyLane(now)
+        ? _groups[^1].FirstLight(now) ?? _groups[^2].FirstLight(now) ?? _groups[^3].FirstLight(now)
+        : null;
 
-    private Lane? NextTurn()
+    /// <summary>
+    /// The more lanes wait, the less often all are looked at. Those that are about to send always are.
+    /// </summary>
+    private void Shed(LaneGroup group, Instant now, TimeSpan? patience)
     {
-        while ((_fresh.Count > 0 ? _fresh : _old) is var line && line.TryPeek(out var lane))
+        if (now >= group.ShedAt)
         {
-            if (lane is { Count: > 0, Deficit: > 0 })
-            {
-                return lane;
-            }
-
-            // An emptied lane goes round once more, or it could be fresh for ever and starve the others.
-            line.Dequeue();
-            lane.HasTurn = lane.Count > 0 || line == _fresh;
-            if (lane.HasTurn)
-            {
-                lane.Deficit += lane.Deficit > 0 ? 0 : Quantum;
-                _old.Enqueue(lane);
-            }
+            group.ShedAt = now + (ShedEvery * (group.WaitingLanes / LanesShedEachTime));
+            Shed(group.Turns.Fresh, now, patience);
+            Shed(group.Turns.Old, now, patience);
         }
 
-        return null;
+        for (Lane? last = null; group.Turns.Next() is { } lane && lane != last; last = lane)
+        {
+            var before = lane.Size;
+            lane.DropExpired(now);
+            OnDropped(lane, before);
+        }
     }
 
     private void Shed(Queue<Lane> line, Instant now, TimeSpan? patience)
     {
         foreach (var lane in line)
         {
-            if (lane is { Count: > 0 and var count, Bytes: var bytes })
+            if (lane.Size is { Count: > 0 } before)
             {
                 lane.Shed(now, patience);
-                CountDrops(lane, bytes, count);
+                OnDropped(lane, before);
             }
         }
     }
 
     private void MakeRoom(int size)
     {
-        while (_count == DatagramQueue.MaxCount || _bytes + size > DatagramQueue.MaxBytes)
+        var (maxCount, maxBytes) = (memory.QueueLength, memory.QueueBytes);
+        while (_count >= maxCount || (_count > 0 && _bytes + size > maxBytes))
         {
             if (_longest is not { Count: > 0 } || Dropped % DropsForEachSearch == 0)
             {
-                _longest = _old.Concat(_fresh).MaxBy(lane => lane.Bytes + lane.Count)!;
+                _longest = _groups.MaxBy(group => group.Bytes + ((long)group.Count * DatagramCost))!.Longest();
             }
 
-            var (bytes, count) = (_longest.Bytes, _longest.Count);
+            var before = _longest.Size;
             _longest.RemoveOldest();
-            CountDrops(_longest, bytes, count);
+            OnDropped(_longest, before);
         }
     }
 
-    private void CountDrops(Lane lane, long bytesBefore, int countBefore)
+    private void OnDropped(Lane lane, (long Bytes, int Count) before)
     {
-        Dropped += countBefore - lane.Count;
-        (_bytes, _count) = (_bytes - (bytesBefore - lane.Bytes), _count - (countBefore - lane.Count));
+        Dropped += before.Count - lane.Count;
+        OnChanged(lane, before);
     }
 
-    private void ForgetIdleLanes(Instant now)
+    private void OnChanged(Lane lane, (long Bytes, int Count) before)
     {
-        var isFull = _lanes.Count >= MaxLanes;
-        if (now < _forgetAt && !isFull)
+        (_bytes, _count) = (_bytes + lane.Bytes - before.Bytes, _count + lane.Count - before.Count);
+        GroupOf(lane).OnChanged(lane, before);
+    }
+
+    /// <summary>A full table loses its idle lanes, the newest first, until a quarter of it is free.</summary>
+    private void MakeRoomForLane(Instant now)
+    {
+        var most = 2 * memory.QueueLength;
+        var isFull = _lanes.Count >= most;
+        for (var group = 0; isFull && group < _groups.Length && _lanes.Count > most / 4 * 3; group++)
         {
-            return;
+            _groups[group].Turns.EndTurns(static lane => lane.Count == 0);
+            ForgetIdleLanes(now, early: (Seniority)group);
         }
+    }
 
+    private void ForgetIdleLanes(Instant now, Seniority? early = null)
+    {
         _forgetAt = now + ForgetEvery;
-        if (isFull)
-        {
-            EndEmptyTurns(_fresh);
-            EndEmptyTurns(_old);
-        }
-
         foreach (var lane in _lanes.Values)
         {
-            if (isFull ? !lane.HasTurn : lane.IsForgettable(now))
+            if (lane.Seniority == early ? !lane.HasTurn : lane.IsForgettable(now))
             {
                 _lanes.Remove(lane.Id);
-            }
-        }
-    }
-
-    private static void EndEmptyTurns(Queue<Lane> line)
-    {
-        for (var left = line.Count; left > 0; left--)
-        {
-            var lane = line.Dequeue();
-            lane.HasTurn = lane.Count > 0;
-            if (lane.HasTurn)
-            {
-                line.Enqueue(lane);
             }
         }
     }

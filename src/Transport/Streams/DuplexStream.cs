@@ -5,12 +5,12 @@ internal sealed class DuplexStream
 {
     private readonly StreamTable _table;
 
-    internal DuplexStream(StreamTable table, long id, bool isLocal, DataCredit credit)
+    internal DuplexStream(StreamTable table, long id, SendHalf sender, ReceiveHalf receiver)
     {
         _table = table;
         Id = id;
-        Sender = new SendHalf(id, needsAnnouncing: isLocal, credit);
-        Receiver = new ReceiveHalf(credit);
+        Sender = sender;
+        Receiver = receiver;
     }
 
     /// <summary>Even for streams that the client opened, odd for the server's.</summary>
@@ -25,7 +25,7 @@ internal sealed class DuplexStream
     public int WritableBytes => Sender.Writable;
 
     /// <summary>Whether <see cref="Append"/> has left more unsent than the buffer is meant to hold.</summary>
-    public bool IsOverfull => Sender.Unsent > StreamLimits.SendBuffer;
+    public bool IsOverfull => Sender.Unsent > Sender.Capacity;
 
     public bool HasSentEnd => Sender.HasSentEnd;
 
@@ -54,6 +54,12 @@ internal sealed class DuplexStream
 
     /// <summary>Set when the peer has stopped reading.</summary>
     public long? StoppedCode { get; internal set; }
+
+    /// <summary>Whether this end broke it off, and dropped its bytes, for lack of memory.</summary>
+    public bool IsEvicted { get; internal set; }
+
+    /// <summary>The memory that waits for a reader at either end, or for a hole to be filled.</summary>
+    internal long StalledBytes => Receiver.Held + (Sender.Sendable == 0 ? Sender.Held : 0);
 
     /// <summary>How many bytes the peer had when it stopped reading, if it has said.</summary>
     internal long? ArrivedAtStop { get; set; }

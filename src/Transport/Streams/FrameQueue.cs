@@ -9,6 +9,7 @@ namespace Foresend.Transport.Streams;
 internal sealed class FrameQueue
 {
     private const int MaxResetStreams = 256;
+    private const int FrameCost = 96;
 
     private readonly Ring<Waiting> _frames = new();
     private readonly Queue<long> _resetStreams = new();
@@ -16,6 +17,9 @@ internal sealed class FrameQueue
     public int Count => _frames.Count;
 
     public long DataBytes { get; private set; }
+
+    /// <summary>About the memory that it takes.</summary>
+    public long Held => DataBytes + ((long)Count * FrameCost);
 
     public void Add(in SymbolFrame frame)
     {

@@ -8,39 +8,52 @@ namespace Foresend.Transport.Streams;
 /// As in CoDel (RFC 8289), a burst may queue and a standing queue may not. But CoDel's drops quicken slowly, for a
 /// sender that backs off, and an encoder does not. So an overloaded lane drops all that has waited too long.
 /// </remarks>
-internal sealed class Lane(long id)
+internal sealed class Lane(long id) : TurnTaker
 {
     /// <summary>A queue may stand this long, which lets a video's key frame through.</summary>
     public static readonly TimeSpan LeastPatience = 500.Ms();
+
+    /// <summary>A TCP's backlog comes and goes with its acknowledgements, so it is remembered for this long.</summary>
+    public static readonly TimeSpan HeavyFor = 1.Seconds();
 
     private static readonly TimeSpan RepairsUnderOverload = 40.Ms();
 
     // A queue that falls to this share of itself in one spell of patience is going away unaided.
     private const double Draining = 0.75;
 
-    // More than two packets' worth waiting is a backlog. A TCP's backlog comes and goes with its acknowledgements.
+    // More than two packets' worth waiting is a backlog.
     private const int HeavyBytes = 3000;
-    private static readonly TimeSpan HeavyFor = 1.Seconds();
+
+    // Seniority counts the occasions on which a lane was used, so that one burst earns none.
+    private const int OccasionsWhileNew = 2, OccasionsWhileYoung = 50;
+    private static readonly TimeSpan OccasionLasts = 10.Ms();
+
+    // The first outlasts a ping's interval and TCP's first timeout, and the second a pause in a conversation.
+    private static readonly TimeSpan NewIsKeptFor = 2.Seconds();
+    private static readonly TimeSpan SeniorIsKeptFor = 120.Seconds();
 
     private readonly Ring<Entry> _entries = new();
     private (Instant At, TimeSpan Wait) _lastJudged;
     private Instant _shedsUntil = Instant.LongAgo;
     private (long Number, Instant Expires) _lastInOrder = (0, Instant.LongAgo);
     private Instant _allArriveAt = Instant.LongAgo;
+    private Instant _lastOccasion = Instant.LongAgo;
+    private int _occasions;
     private long _number;
     private int _taken;
     private Hints? _hints;
 
     public long Id => id;
 
-    public int Count => _entries.Count;
+    public override int Count => _entries.Count;
 
     public long Bytes { get; private set; }
 
-    /// <summary>The bytes that it may still send in this turn.</summary>
-    public int Deficit { get; set; }
+    public (long Bytes, int Count) Size => (Bytes, Count);
 
-    public bool HasTurn { get; set; }
+    public Seniority Seniority => _occasions <= OccasionsWhileNew ? Seniority.New
+        : _occasions <= OccasionsWhileYoung ? Seniority.Young
+        : Seniority.Established;
 
     /// <summary>Until when it counts as heavy, for having had a backlog.</summary>
     public Instant HeavyUntil { get; private set; } = Instant.LongAgo;
@@ -61,7 +74,17 @@ internal sealed class Lane(long id)
 
     /// <summary>Whether a new lane would do as well.</summary>
     public bool IsForgettable(Instant now) =>
-        !HasTurn && now >= _shedsUntil && now >= _lastInOrder.Expires && now >= _allArriveAt;
+        !HasTurn && now >= _shedsUntil && now >= _lastInOrder.Expires && now >= _allArriveAt
+        && now - _lastOccasion > (Seniority == Seniority.New ? NewIsKeptFor : SeniorIsKeptFor);
+
+    /// <summary>Comes before each <see cref="Add"/>, and may raise its seniority.</summary>
+    public void OnUsed(Instant now)
+    {
+        if (now - _lastOccasion >= OccasionLasts)
+        {
+            (_lastOccasion, _occasions) = (now, Math.Min(_occasions, OccasionsWhileYoung) + 1);
+        }
+    }
 
     public void Add(Instant now, ReadOnlySpan<byte> datagram, in ShelfLife shelf, in DatagramTerms terms)
     {

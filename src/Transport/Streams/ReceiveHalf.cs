@@ -1,22 +1,16 @@
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Wire;
 
 namespace Foresend.Transport.Streams;
 
 /// <summary>The incoming direction of a stream: reassembly, its end, and the credit that the peer gets.</summary>
-internal sealed class ReceiveHalf(DataCredit connection)
+internal sealed class ReceiveHalf(DataCredit connection, Overdraft overdraft, MemoryAccount memory, bool getsAdvance)
 {
-    // While a hole waits for repair after repair, several round trips of data pile up behind it; and credit takes a
-    // round trip to act, in which a starting sender doubles.
-    private const int RoundTripsOfWindow = 8;
-
-    private readonly PagedBuffer _buffer = new();
-    private readonly ArrivedRanges _arrived = new();
-    private long _window = StreamLimits.InitialStreamWindow + connection.TakeAdvance();
-    private long _limit = StreamLimits.InitialStreamWindow;
+    private readonly PagedBuffer _buffer = new(memory);
+    private readonly ArrivedRanges _arrived = new(memory);
+    private readonly ReceiveWindow _window = new(overdraft, memory, getsAdvance);
     private long _highest;
     private long? _finalSize;
-    private Instant _roundStart = Instant.LongAgo;
-    private long _highestAtRoundStart;
 
     public long? ResetCode { get; private set; }
 
@@ -37,7 +31,8 @@ internal sealed class ReceiveHalf(DataCredit connection)
 
     public bool IsSizeKnown => _finalSize is not null;
 
-    public bool OwesCredit => !IsDiscarding && _finalSize is null && _buffer.Start + _window - _limit >= _window / 8;
+    /// <summary>The memory that its bytes and holes take.</summary>
+    public long Held => _buffer.Held + _arrived.Held;
 
     /// <summary>Returns whether the reader has anything new.</summary>
     public bool OnData(Instant now, long offset, ReadOnlySpan<byte> data, bool isEnd, TimeSpan roundTrip)
@@ -55,7 +50,7 @@ internal sealed class ReceiveHalf(DataCredit connection)
             var known = (int)Math.Max(0, before - offset);
             _buffer.Write(offset + known, data[known..]);
             _arrived.Add(offset, end);
-            Grow(now, roundTrip);
+            _window.OnData(now, roundTrip, _highest, Readable);
         }
 
         return _arrived.Unbroken > before || isEnd;
@@ -83,7 +78,11 @@ internal sealed class ReceiveHalf(DataCredit connection)
         return size;
     }
 
-    public long GrantCredit() => _limit = Math.Max(_limit, _buffer.Start + _window);
+    /// <summary>The new limit, if the peer is owed one.</summary>
+    public long? GrantCredit() =>
+        !IsDiscarding && _finalSize is null && _window.TryGrant(_buffer.Start, _highest, isReaderWaiting: Readable == 0)
+            ? _window.Limit
+            : null;
 
     public void Discard()
     {
@@ -92,19 +91,13 @@ internal sealed class ReceiveHalf(DataCredit connection)
             IsDiscarding = true;
             connection.OnConsumed(_highest - _buffer.Start);
             _buffer.Clear();
-            ReturnGrowth();
+            _arrived.ForgetHoles();
         }
-    }
-
-    public void ReturnGrowth()
-    {
-        connection.ReturnGrowth(_window - StreamLimits.InitialStreamWindow);
-        _window = StreamLimits.InitialStreamWindow;
     }
 
     private void OnExtent(long end, bool isFinal)
     {
-        ProtocolViolationException.ThrowIf(end > _limit + connection.ReceiveOverdraft,
+        ProtocolViolationException.ThrowIf(end > _window.Limit + overdraft.MostOffered,
             "data goes past its stream's credit");
         ProtocolViolationException.ThrowIf(end > _finalSize || (isFinal && end < _highest), "a stream's size changed");
         var added = Math.Max(0, end - _highest);
@@ -114,21 +107,6 @@ internal sealed class ReceiveHalf(DataCredit connection)
         if (IsDiscarding)
         {
             connection.OnConsumed(added);
-        }
-    }
-
-    private void Grow(Instant now, TimeSpan roundTrip)
-    {
-        if (now - _roundStart > roundTrip)
-        {
-            (_roundStart, _highestAtRoundStart) = (now, _highest);
-        }
-
-        // A reader that lags needs no more room: the window is not what holds it back.
-        var wanted = RoundTripsOfWindow * (_highest - _highestAtRoundStart);
-        if (wanted > _window && Readable < _window / 4)
-        {
-            _window += connection.TakeGrowth(wanted - _window, _window);
         }
     }
 }

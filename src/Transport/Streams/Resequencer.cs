@@ -1,16 +1,13 @@
 using System.Buffers;
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Wire;
 
 namespace Foresend.Transport.Streams;
 
 /// <summary>Holds a datagram back until the one before it in its lane has been delivered or given up.</summary>
-internal sealed class Resequencer(DatagramQueue output)
+internal sealed class Resequencer(DatagramQueue output, MemoryAccount memory)
 {
-    private const int LanesInGeneration = 8192;
-
-    // Half of what the output holds, so that all of it can be let go at once.
-    private const int MaxBytes = DatagramQueue.MaxBytes / 2;
-    private const int MaxCount = DatagramQueue.MaxCount / 2;
+    private const int EntryCost = 128;
 
     // By the ticks at which each ends.
     private readonly PriorityQueue<(Order Lane, long Number), long> _waits = new();
@@ -25,7 +22,11 @@ internal sealed class Resequencer(DatagramQueue output)
 
     public Instant Deadline => _waits.TryPeek(out _, out var until) ? new Instant(until) : Instant.Never;
 
-    private bool IsOverfull => _bytes > MaxBytes || _waits.Count > MaxCount;
+    /// <summary>About the memory that it takes.</summary>
+    public long Held => _bytes + ((long)(_waits.Count + _lanes.Count + _formerLanes.Count) * EntryCost);
+
+    // Half of what the output holds, so that all of it can be let go at once.
+    private bool IsOverfull => _bytes > memory.QueueBytes / 2 || _waits.Count > memory.QueueLength / 2;
 
     public void Add(Instant now, ReadOnlySpan<byte> datagram, in DatagramPlace place, Instant waitsUntil)
     {
@@ -83,7 +84,7 @@ internal sealed class Resequencer(DatagramQueue output)
         if (!_lanes.TryGetValue(id, out var lane))
         {
             lane = _formerLanes.GetValueOrDefault(id) ?? new Order();
-            if (_lanes.Count == LanesInGeneration)
+            if (_lanes.Count >= memory.QueueLength / 2)
             {
                 (_formerLanes, _lanes) = (_lanes, []);
             }

@@ -1,3 +1,4 @@
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Wire;
 
 namespace Foresend.Transport.Streams;
@@ -6,18 +7,23 @@ namespace Foresend.Transport.Streams;
 /// The outgoing direction of a stream. It holds only what is unsent: once bytes are in a symbol, the flow answers
 /// for their delivery.
 /// </summary>
-internal sealed class SendHalf(long id, bool needsAnnouncing, DataCredit connection)
+internal sealed class SendHalf(
+    long id, bool needsAnnouncing, DataCredit connection, Overdraft overdraft, MemoryAccount memory)
 {
     // A backlog this deep, or one that has lasted this long, is a transfer and not a message.
     private const int HeavyBacklog = 96 << 10;
     private static readonly TimeSpan StandingFor = 100.Ms();
 
-    private readonly PagedBuffer _buffer = new();
-    private long _limit = StreamLimits.InitialStreamWindow;
+    private readonly PagedBuffer _buffer = new(memory);
     private bool _needsAnnouncing = needsAnnouncing;
     private bool _isFinished;
     private Instant _backlogSince;
     private Instant _lastHeavy = Instant.LongAgo;
+
+    internal StallDetector Stall;
+
+    /// <summary>The offset up to which the peer has granted credit.</summary>
+    public long Credit { get; private set; } = overdraft.InitialCredit;
 
     /// <summary>The offset of the next byte to be sent.</summary>
     public long Offset => _buffer.Start;
@@ -32,15 +38,28 @@ internal sealed class SendHalf(long id, bool needsAnnouncing, DataCredit connect
 
     public bool IsBulk { get; private set; }
 
-    public int Writable => _isFinished || IsDone ? 0 : (int)Math.Max(0, StreamLimits.SendBuffer - _buffer.Length);
+    public int Writable => _isFinished || IsDone ? 0 : (int)Math.Max(0, Capacity - _buffer.Length);
+
+    /// <summary>Whether a waiting writer should be woken. That is certain once the buffer is empty.</summary>
+    public bool HasRoomWorthWriting => !_isFinished && !IsDone && _buffer.Length <= Capacity / 4 * 3;
+
+    /// <summary>How many unsent bytes it is meant to hold.</summary>
+    public long Capacity => Math.Min(StreamLimits.SendBuffer, memory.Allowance(moved: Offset));
+
+    /// <summary>The memory that its bytes take.</summary>
+    public long Held => _buffer.Held;
 
     public long Unsent => _buffer.Length;
 
     /// <summary>Unsent bytes that the stream's own credit and its overdraft allow.</summary>
-    public int Sendable => (int)Math.Clamp(_limit + connection.SendOverdraft - Offset, 0, _buffer.Length);
+    public int Sendable => (int)Math.Clamp(Credit - Offset + UsableOverdraft, 0, _buffer.Length);
 
     /// <summary>Whether a frame is due even without data.</summary>
     public bool OwesEmptyFrame => !IsDone && (_needsAnnouncing || (_isFinished && _buffer.Length == 0));
+
+    // To a stalled reader a stream sends no more than a new one may, since unread bytes can cost their receiver money.
+    private long UsableOverdraft =>
+        Stall.HasStalled ? Math.Min(overdraft.Allowed, StreamLimits.InitialStreamWindow) : overdraft.Allowed;
 
     public void Append(Instant now, ReadOnlySpan<byte> data)
     {
@@ -51,7 +70,8 @@ internal sealed class SendHalf(long id, bool needsAnnouncing, DataCredit connect
         }
 
         _buffer.Append(data);
-        if (_buffer.Length >= HeavyBacklog || (now - _backlogSince > StandingFor && _buffer.Length > HeavyBacklog / 16))
+        if (_buffer.Length >= Math.Min(HeavyBacklog, Capacity)
+            || (now - _backlogSince > StandingFor && _buffer.Length > HeavyBacklog / 16))
         {
             (IsBulk, _lastHeavy) = (true, now);
         }
@@ -66,7 +86,11 @@ internal sealed class SendHalf(long id, bool needsAnnouncing, DataCredit connect
         _buffer.Clear();
     }
 
-    public void OnCredit(long limit) => _limit = Math.Max(_limit, limit);
+    public void OnCredit(long limit)
+    {
+        Credit = Math.Max(Credit, limit);
+        Stall.OnCredit(Credit);
+    }
 
     /// <summary>Writes one frame with as much as fits and is allowed, and returns the size of its data.</summary>
     public int WriteFrame(ref WireWriter writer)

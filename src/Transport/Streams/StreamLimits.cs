@@ -4,25 +4,19 @@ namespace Foresend.Transport.Streams;
 internal static class StreamLimits
 {
     public const int InitialStreams = 64;
+
+    /// <summary>
+    /// A new stream's credit where there is no <see cref="Overdraft"/>, and else the first overdraft.
+    /// </summary>
     public const long InitialStreamWindow = 256 << 10;
 
-    /// <summary>
-    /// What all of a connection's streams may hold unread. It exceeds <see cref="SharedGrowth"/> by the initial
-    /// windows of 256 streams, so that at least as many can stall without holding up the others.
-    /// </summary>
-    public const long ConnectionWindow = 160 << 20;
+    public const long InitialCreditWithOverdraft = 4 << 10;
 
-    /// <summary>What a connection's streams may hold, between them, beyond their initial windows.</summary>
-    public const long SharedGrowth = 96 << 20;
+    public const long InitialConnectionWindow = 160 << 20;
 
-    /// <summary>
-    /// How far a sender may pass a stream's credit, where both ends have agreed to that. It is part of the protocol.
-    /// </summary>
-    public const long Overdraft = 2 << 20;
-
-    /// <summary>The part of <see cref="SharedGrowth"/> for streams whose windows have had no time to grow.</summary>
-    public const long SharedOverdraft = 16 << 20;
-
-    /// <summary>Bytes written to a stream and not yet sent.</summary>
+    /// <summary>Bytes written to a stream and not yet sent, while memory is plentiful.</summary>
     public const int SendBuffer = 256 << 10;
+
+    /// <summary>The code of a stream or a connection that was ended for lack of memory: the highest there is.</summary>
+    public const long OutOfMemoryCode = (1L << 62) - 1;
 }

@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Wire;
 
 namespace Foresend.Transport.Streams;
@@ -9,12 +10,18 @@ internal sealed class StreamTable : IDisposable
     // An honest peer causes a few for each stream. One that causes more while it acknowledges none is flooding.
     private const int MaxWaitingFrames = 1 << 18;
 
+    // What a peer that cannot overdraw is granted in advance is never taken back, so few streams have it at once.
+    private const int StreamsWithAdvance = 8;
+
     // Below this a reader's scheduling delay, and not the link, sets the window that a stream needs.
     private static readonly TimeSpan ShortestRound = 5.Ms();
 
     private readonly Dictionary<long, DuplexStream> _streams = [];
     private readonly Queue<DuplexStream> _unaccepted = new();
     private readonly Queue<DuplexStream> _changed = new();
+    private readonly Overdraft _overdraft;
+    private readonly MemoryAccount _memory;
+    private readonly Func<TimeSpan> _roundTrip;
     private readonly int _localParity;
     private readonly int _maxPeerStreams;
     private long _localOpened;
@@ -22,16 +29,18 @@ internal sealed class StreamTable : IDisposable
     private long _peerOpened;
     private long _peerEnded;
     private long _peerLimit = StreamLimits.InitialStreams;
-    private long _overdraftInBacklogs;
 
-    public StreamTable(bool isClient, int maxPeerStreams, bool hasOverdraft)
+    public StreamTable(bool isClient, int maxPeerStreams, bool hasOverdraft, MemoryAccount memory,
+        Func<TimeSpan> roundTrip)
     {
-        Credit = new DataCredit(hasOverdraft);
-        _overdraftInBacklogs = Credit.SendOverdraft;
+        // The budget limits each stream, so stalled ones must never use up the credit that all share.
+        Credit = new DataCredit(Math.Max(StreamLimits.InitialConnectionWindow, 2 * memory.Budget.Limit));
+        (_overdraft, _memory, _roundTrip) = (new Overdraft(hasOverdraft), memory, roundTrip);
         _localParity = isClient ? 0 : 1;
         _maxPeerStreams = Math.Max(maxPeerStreams, StreamLimits.InitialStreams);
         Turns = new StreamTurns(Credit, OnSent);
         GrantStreams();
+        OfferOverdraft();
     }
 
     public DataCredit Credit { get; }
@@ -42,8 +51,17 @@ internal sealed class StreamTable : IDisposable
 
     public long BufferedBytes => Credit.Unread + _streams.Values.Sum(stream => stream.Sender.Unsent);
 
-    public DuplexStream? TryOpen() =>
-        _localOpened < _localLimit ? Add((_localOpened++ * 2) + _localParity, isLocal: true) : null;
+    /// <summary>The streams that hold memory while they wait for a reader, or for a hole to be filled.</summary>
+    public IEnumerable<DuplexStream> Stalled => _streams.Values.Where(stream => stream.StalledBytes > 0);
+
+    private TimeSpan Round => _roundTrip().AtLeast(ShortestRound);
+
+    public DuplexStream? TryOpen() => _localOpened < _localLimit && _memory.HasRoomForStream
+        ? Add((_localOpened++ * 2) + _localParity, isLocal: true)
+        : null;
+
+    /// <summary>Fills a symbol of one of the two stream flows.</summary>
+    public void Fill(Instant now, FlowId flow, ref WireWriter writer) => Turns.Fill(now, Round, flow, ref writer);
 
     public bool TryAccept([MaybeNullWhen(false)] out DuplexStream stream)
     {
@@ -68,13 +86,16 @@ internal sealed class StreamTable : IDisposable
         return true;
     }
 
-    public void OnFrame(Instant now, in SymbolFrame frame, TimeSpan roundTrip)
+    public void OnFrame(Instant now, in SymbolFrame frame)
     {
         var (a, b, c) = frame.Fields;
         if (frame.Type == SymbolFrameType.DataCredit)
         {
             Credit.OnCredit(a);
-            ReviewOverdraft();
+        }
+        else if (frame.Type == SymbolFrameType.Overdraft)
+        {
+            OnOverdraft(new WireReader(frame.Data));
         }
         else if (frame.Type == SymbolFrameType.StreamsCredit)
         {
@@ -100,8 +121,7 @@ internal sealed class StreamTable : IDisposable
                     isNews = false;
                     break;
                 default:
-                    isNews = stream.Receiver.OnData(now, b, frame.Data, frame.Type == SymbolFrameType.StreamEnd,
-                        roundTrip.AtLeast(ShortestRound));
+                    isNews = stream.Receiver.OnData(now, b, frame.Data, frame.Type == SymbolFrameType.StreamEnd, Round);
                     break;
             }
 
@@ -158,13 +178,24 @@ internal sealed class StreamTable : IDisposable
         Review(stream);
     }
 
+    /// <summary>Breaks off both directions and frees their bytes, for lack of memory.</summary>
+    public void Evict(DuplexStream stream)
+    {
+        stream.IsEvicted = true;
+        stream.WasCutShort |= stream.Sender.Unsent > 0;
+        StopReading(stream, StreamLimits.OutOfMemoryCode);
+        Reset(stream, StreamLimits.OutOfMemoryCode);
+        MarkChanged(stream);
+    }
+
     /// <summary>Does whatever a change to the stream has made due.</summary>
     public void Review(DuplexStream stream)
     {
         Turns.Review(stream);
-        if (stream.Receiver.OwesCredit)
+        OfferOverdraft();
+        if (stream.Receiver.GrantCredit() is { } limit)
         {
-            Send(new SymbolFrame(SymbolFrameType.StreamCredit, stream.Id, stream.Receiver.GrantCredit()));
+            Send(new SymbolFrame(SymbolFrameType.StreamCredit, stream.Id, limit));
         }
 
         if (Credit.OwesCredit)
@@ -178,7 +209,7 @@ internal sealed class StreamTable : IDisposable
             : stream.Sender.IsDone;
         if (hasDoneWriting && stream.Receiver.IsDone && !stream.Listed.AsUnaccepted && _streams.Remove(stream.Id))
         {
-            stream.Receiver.ReturnGrowth();
+            _memory.AddStreams(-1);
             _peerEnded += IsLocal(stream.Id) ? 0 : 1;
             GrantStreams();
         }
@@ -216,9 +247,17 @@ internal sealed class StreamTable : IDisposable
         ProtocolViolationException.ThrowIf(id / 2 >= _peerLimit, "more streams were opened than allowed");
         while (_peerOpened <= id / 2)
         {
+            var hasRoom = _memory.HasRoomForStream;
             stream = Add((_peerOpened++ * 2) + 1 - _localParity, isLocal: false);
-            stream.Listed.AsUnaccepted = true;
-            _unaccepted.Enqueue(stream);
+            if (hasRoom)
+            {
+                stream.Listed.AsUnaccepted = true;
+                _unaccepted.Enqueue(stream);
+            }
+            else
+            {
+                Evict(stream);
+            }
         }
 
         GrantStreams();
@@ -227,7 +266,10 @@ internal sealed class StreamTable : IDisposable
 
     private DuplexStream Add(long id, bool isLocal)
     {
-        var stream = _streams[id] = new DuplexStream(this, id, isLocal, Credit);
+        _memory.AddStreams(+1);
+        var stream = _streams[id] = new DuplexStream(this, id,
+            new SendHalf(id, needsAnnouncing: isLocal, Credit, _overdraft, _memory),
+            new ReceiveHalf(Credit, _overdraft, _memory, getsAdvance: Count < StreamsWithAdvance));
         Review(stream);
         return stream;
     }
@@ -270,20 +312,30 @@ internal sealed class StreamTable : IDisposable
 
     private void OnSent(DuplexStream stream)
     {
-        if (stream.WritableBytes >= StreamLimits.SendBuffer / 4)
+        if (stream.Sender.HasRoomWorthWriting)
         {
             MarkChanged(stream);
         }
 
         Review(stream);
-        ReviewOverdraft();
     }
 
-    private void ReviewOverdraft()
+    private void OfferOverdraft()
     {
-        if (_overdraftInBacklogs != Credit.SendOverdraft)
+        var room = _memory.Allowance(moved: 0);
+        if (_overdraft.OwesOffer(room))
         {
-            _overdraftInBacklogs = Credit.SendOverdraft;
+            Span<byte> data = stackalloc byte[2 * sizeof(long)];
+            var writer = new WireWriter(data);
+            _overdraft.WriteOffer(room, ref writer);
+            Send(new SymbolFrame(SymbolFrameType.Overdraft, 0, data: data[..writer.Length]));
+        }
+    }
+
+    private void OnOverdraft(WireReader offer)
+    {
+        if (_overdraft.OnOffer(offer))
+        {
             foreach (var stream in _streams.Values)
             {
                 Turns.Review(stream);

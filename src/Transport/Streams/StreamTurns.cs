@@ -11,6 +11,9 @@ internal sealed class StreamTurns(DataCredit credit, Action<DuplexStream> onSent
     /// <summary>Bytes written to any stream and not yet in a symbol, whether or not credit allows them.</summary>
     public long Unsent { get; private set; }
 
+    /// <summary>About the memory that the waiting frames take.</summary>
+    public long Held => _interactive.Frames.Held + _bulk.Frames.Held;
+
     public FrameQueue WaitingFrames(FlowId flow) => QueueOf(flow).Frames;
 
     public Receipts ReceiptsOf(FlowId flow) => QueueOf(flow).Receipts;
@@ -49,7 +52,7 @@ internal sealed class StreamTurns(DataCredit credit, Action<DuplexStream> onSent
         }
     }
 
-    public void Fill(FlowId flow, ref WireWriter writer)
+    public void Fill(Instant now, TimeSpan roundTrip, FlowId flow, ref WireWriter writer)
     {
         var queue = QueueOf(flow);
         queue.Receipts.OnSymbol();
@@ -69,6 +72,7 @@ internal sealed class StreamTurns(DataCredit credit, Action<DuplexStream> onSent
                 var size = stream.Sender.WriteFrame(ref writer);
                 credit.OnSent(size);
                 NoteFrame(stream, flow, hasBytes: size > 0);
+                stream.Sender.Stall.OnSent(now, roundTrip, stream, this);
                 onSent(stream);
             }
             else

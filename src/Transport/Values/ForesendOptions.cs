@@ -1,4 +1,5 @@
 using System.Net;
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Congestion;
 using Foresend.Transport.Protocol;
 using Foresend.Transport.Scheduling;
@@ -98,6 +99,9 @@ public sealed record ForesendOptions
     internal bool PortableSockets { get; init; } =
         Environment.GetEnvironmentVariable("FORESEND_PORTABLE_SOCKETS") == "1";
 
+    /// <summary>Tests give a small one.</summary>
+    internal MemoryBudget Memory { get; init; } = MemoryBudget.OfProcess;
+
     /// <summary>A client's paths, the first one included.</summary>
     internal ForesendPath[] AllPaths =>
         Paths.Any(path => path.Way == new ForesendPath() && path != path.Way) ? [.. Paths] : [new(), .. Paths];
@@ -120,5 +124,6 @@ public sealed record ForesendOptions
         MaxStreams = MaxInboundStreams,
         DatagramLifetime = DatagramLifetime,
         Memories = Memories,
+        Memory = Memory,
     };
 }

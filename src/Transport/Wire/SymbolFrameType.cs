@@ -40,4 +40,7 @@ internal enum SymbolFrameType : byte
 
     /// <summary>Goes before a datagram or a fragment. Its data is a <see cref="DatagramLabel"/>.</summary>
     Label = 0x41,
+
+    /// <summary>Its data is a serial number, and how far any stream may pass its credit from now on.</summary>
+    Overdraft = 0x42,
 }

@@ -64,8 +64,8 @@ internal sealed class HandshakeFormatTests
     }
 
     [TestCase("0400", false)]
-    [TestCase("040101", true)]
-    [TestCase("040A010000000000000000FF", true)]
+    [TestCase("040108", true)]
+    [TestCase("040A080000000000000000FF", true)]
     [TestCase("040A000000000000000001FF", false)]
     public void The_field_of_capabilities_may_have_any_length(string payload, bool hasFirst)
     {

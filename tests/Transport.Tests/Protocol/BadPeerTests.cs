@@ -67,7 +67,7 @@ public class BadPeerTests
     [TestCase("14 100000 FF 0001 00010203", "coding window")]
     [TestCase("1C 100000", "coding window")]
     [TestCase("13 000000 0600", "unknown flow")]
-    [TestCase("10 000000 81 00 80240000 AA", "credit")]
+    [TestCase("10 000000 81 00 A0000000 AA", "credit")]
     [TestCase("10 000000 81 80100000 00 AA", "more streams")]
     [TestCase("10 000000 81 01 00 AA", "never opened")]
     [TestCase("10 000000 02 00 00 01 AA 81 00 01 BB", "size changed")]

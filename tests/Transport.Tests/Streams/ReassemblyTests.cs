@@ -1,5 +1,6 @@
 using CsCheck;
 using Foresend.Sweep;
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Streams;
 
 namespace Foresend.Transport.Tests.Streams;
@@ -16,7 +17,7 @@ public class ReassemblyTests
             cuts.Select(cut => (First: cut, Second: random.Next(cut, size)))).ToArray();
         random.Shuffle(pieces);
 
-        var (half, read) = (new ReceiveHalf(new DataCredit(hasOverdraft: true)), new List<byte>());
+        var (half, read) = (NewHalf(), new List<byte>());
         foreach (var (start, end) in pieces)
         {
             half.OnData(default, start, Content.At(start, end - start), isEnd: end == size, 1.Seconds());
@@ -32,10 +33,13 @@ public class ReassemblyTests
     [Test]
     public void A_reset_after_all_was_read_is_still_not_a_clean_end()
     {
-        var half = new ReceiveHalf(new DataCredit(hasOverdraft: true));
+        var half = NewHalf();
         half.OnData(default, 0, [1], isEnd: false, 1.Seconds());
         half.Read(new byte[1]);
         half.OnReset(code: 5, finalSize: 1);
         Assert.That((half.IsFinished, half.ResetCode), Is.EqualTo((false, (long?)5)));
     }
+
+    private static ReceiveHalf NewHalf() => new(new DataCredit(StreamLimits.InitialConnectionWindow),
+        new Overdraft(isAgreed: true), new MemoryAccount(new(MemoryBudget.Ample)), getsAdvance: false);
 }

@@ -12,8 +12,8 @@ internal sealed class PacketLink(ForesendConnection connection)
     // Far above the lanes of UDP flows, and still a short number on the wire.
     private const long FirstLane = 1 << 29;
 
-    // Half of what a receiver remembers.
-    private const int Lanes = 8192;
+    // So many that a new flow seldom falls into the lane of an old one, and takes its seniority.
+    private const int Lanes = 1 << 29;
 
     // Of all that UDP carries, only what goes by this port is known to slow down at a loss.
     private const int Quic = 443;

@@ -1,3 +1,4 @@
+using Foresend.Transport.Buffers;
 using Foresend.Transport.Coding;
 using Foresend.Transport.Protocol.Paths;
 using Foresend.Transport.Scheduling;
@@ -12,15 +13,19 @@ internal sealed class FlowSender : IDisposable
     /// <summary>A backlog this deep has a blocked writer behind it, with any amount more to come.</summary>
     public const long EndlessBacklog = StreamLimits.SendBuffer / 2;
 
+    // However short memory is, a flow may have this many symbols unreported.
+    private const int LeastOutstanding = 16;
+
     private readonly IFrameSource _source;
+    private readonly MemoryAccount _memory;
     private readonly OutgoingSymbols _symbols;
     private readonly Echoes? _echoes;
     private SymbolNumber _reportedFloor;
     private ushort _seed;
 
-    public FlowSender(FlowId id, IFrameSource source, ConnectionSettings settings)
+    public FlowSender(FlowId id, IFrameSource source, ConnectionSettings settings, MemoryAccount memory)
     {
-        (Id, _source) = (id, source);
+        (Id, _source, _memory) = (id, source, memory);
         _reportedFloor = new SymbolNumber(settings.FirstNumber);
         _symbols = new OutgoingSymbols(_reportedFloor);
 
@@ -48,7 +53,7 @@ internal sealed class FlowSender : IDisposable
     /// <inheritdoc cref="IFrameSource.IsUrgent"/>
     public bool IsUrgent => _source.IsUrgent;
 
-    public long Backlog => _symbols.Next - _reportedFloor < Code.MaxWindow ? _source.Backlog : 0;
+    public long Backlog => _symbols.Next - _reportedFloor < Code.MaxWindow && HasMemory ? _source.Backlog : 0;
 
     /// <summary>How many of the latest symbols have been neither reported nor given up.</summary>
     public long Outstanding => _symbols.Next - _symbols.Floor;
@@ -61,6 +66,8 @@ internal sealed class FlowSender : IDisposable
 
     /// <summary>How many packets have gone to other flows while this one had something waiting.</summary>
     public int PassedOver { get; set; }
+
+    private bool HasMemory => Outstanding < LeastOutstanding || Outstanding * SymbolBuffer.Cost < _memory.Free;
 
     /// <summary>The part of the backlog that may go on the path: only what is light, if its window is full.</summary>
     public long BacklogFor(Instant now, NetworkPath path) =>

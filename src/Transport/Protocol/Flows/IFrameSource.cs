@@ -28,9 +28,9 @@ internal interface IFrameSource
     void TakeBack(ReadOnlySpan<byte> symbol);
 }
 
-internal sealed class StreamFrames(StreamTurns turns, FlowId flow) : IFrameSource
+internal sealed class StreamFrames(StreamTable streams, FlowId flow) : IFrameSource
 {
-    public long Backlog => turns.Backlog(flow);
+    public long Backlog => streams.Turns.Backlog(flow);
 
     public bool IsUrgent => flow != FlowId.Bulk;
 
@@ -38,7 +38,7 @@ internal sealed class StreamFrames(StreamTurns turns, FlowId flow) : IFrameSourc
 
     public Instant Fill(Instant now, TimeSpan delay, bool onlyJumping, ref WireWriter writer)
     {
-        turns.Fill(flow, ref writer);
+        streams.Fill(now, flow, ref writer);
         return Instant.Never;
     }
 
@@ -46,7 +46,7 @@ internal sealed class StreamFrames(StreamTurns turns, FlowId flow) : IFrameSourc
     {
         for (var reader = new WireReader(symbol); !reader.IsEmpty;)
         {
-            turns.TakeBack(flow, SymbolFrame.Read(ref reader));
+            streams.Turns.TakeBack(flow, SymbolFrame.Read(ref reader));
         }
     }
 }

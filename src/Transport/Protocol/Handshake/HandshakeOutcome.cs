@@ -11,6 +11,9 @@ internal enum RefusalReason : byte
 
     /// <summary>The client's address has its share of a crowded server.</summary>
     HostFull = 4,
+
+    /// <summary>Full, and memory is what limits it.</summary>
+    Memory = 5,
 }
 
 /// <summary>How a client's handshake ended.</summary>

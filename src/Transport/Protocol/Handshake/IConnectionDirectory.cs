@@ -8,6 +8,9 @@ internal interface IConnectionDirectory
     /// <summary>Whether so few connections are left that they are shared out by host.</summary>
     bool IsCrowded { get; }
 
+    /// <summary>What a client is told when <see cref="TryReserve"/> fails.</summary>
+    RefusalReason WhyFull => RefusalReason.Full;
+
     bool HasRoomFor(NetAddress host, PublicKey client);
 
     /// <summary>Sets aside an id that nothing else uses. False refuses the client: the server is full.</summary>

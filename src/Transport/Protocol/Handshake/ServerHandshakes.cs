@@ -212,8 +212,8 @@ internal sealed class ServerHandshakes : IDisposable
 
         // Under a public key anyone could make a plain refusal, so it goes inside a welcome.
         return applicant.Asked.Question is not null ? AnswerQuestion(now, applicant, reply)
-            : applicant.Client.Key.IsPublic ? Welcome(now, applicant, new(Refusal: RefusalReason.Full), reply)
-            : applicant.ReplyTo.Refuse(RefusalReason.Full, reply);
+            : applicant.Client.Key.IsPublic ? Welcome(now, applicant, new(Refusal: _directory.WhyFull), reply)
+            : applicant.ReplyTo.Refuse(_directory.WhyFull, reply);
     }
 
     // A question needs no room, so it can get a welcome whose id leads nowhere.

@@ -33,6 +33,12 @@ internal sealed class PathTable(
     /// <summary>The same with no queue on the way there.</summary>
     public TimeSpan BareRoundTrip => Longest(static path => path.Congestion.BareRoundTrip);
 
+    /// <summary>
+    /// How long it takes data to arrive and an answer to it to return, if either may have to be sent again.
+    /// </summary>
+    public TimeSpan ReliableRoundTrip => Longest(static path =>
+        path.RoundTrip.Smoothed / Math.Max((1 - path.Loss.Measured) * (1 - path.Loss.Measured), 0.1));
+
     /// <summary>By how much a packet on the quickest path can overtake data on the slowest.</summary>
     public TimeSpan Skew => _paths.Count < 2
         ? TimeSpan.Zero

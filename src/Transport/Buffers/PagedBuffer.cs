@@ -1,10 +1,10 @@
-namespace Foresend.Transport.Streams;
+namespace Foresend.Transport.Buffers;
 
 /// <summary>
 /// A stretch of an endless byte sequence, written at any offset and read in order. Pages exist only where something
 /// was written; the owner limits how far ahead that may be.
 /// </summary>
-internal sealed class PagedBuffer
+internal sealed class PagedBuffer(MemoryAccount memory)
 {
     private const int PageSize = PagePool.PageSize;
 
@@ -21,6 +21,9 @@ internal sealed class PagedBuffer
 
     public long Length => End - Start;
 
+    /// <summary>The bytes of its pages.</summary>
+    public long Held { get; private set; }
+
     public void Append(ReadOnlySpan<byte> data) => Write(End, data);
 
     public void Write(long offset, ReadOnlySpan<byte> data)
@@ -35,7 +38,7 @@ internal sealed class PagedBuffer
             }
 
             var size = Math.Min(data.Length, PageSize - (int)within);
-            data[..size].CopyTo((_pages[index] ??= PagePool.Rent()).AsSpan((int)within));
+            data[..size].CopyTo((_pages[index] ??= RentPage()).AsSpan((int)within));
             data = data[size..];
             offset += size;
         }
@@ -65,6 +68,8 @@ internal sealed class PagedBuffer
             if (_pages.RemoveFirst() is { } page)
             {
                 PagePool.Return(page);
+                Held -= PageSize;
+                memory.Add(-PageSize);
             }
         }
 
@@ -75,4 +80,11 @@ internal sealed class PagedBuffer
     }
 
     public void Clear() => Skip(Length);
+
+    private byte[] RentPage()
+    {
+        Held += PageSize;
+        memory.Add(PageSize);
+        return PagePool.Rent();
+    }
 }

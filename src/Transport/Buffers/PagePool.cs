@@ -1,8 +1,8 @@
 using System.Collections.Concurrent;
 
-namespace Foresend.Transport.Streams;
+namespace Foresend.Transport.Buffers;
 
-/// <summary>Pages for stream buffers, shared by all connections. It keeps at most 16 MB.</summary>
+/// <summary>Pages for stream buffers, shared by all connections. It keeps 16 MB, or 3% of a small heap.</summary>
 /// <remarks>
 /// The shared array pool keeps too few of one size: a repaired hole frees a round trip's worth at once.
 /// </remarks>
@@ -10,7 +10,7 @@ internal static class PagePool
 {
     public const int PageSize = 8192;
 
-    private const int MaxKept = 2048;
+    private static readonly long MaxKept = Math.Min(2048, MemoryBudget.HeapLimit / 32 / PageSize);
     private static readonly ConcurrentQueue<byte[]> Free = new();
     private static int s_kept;
 
