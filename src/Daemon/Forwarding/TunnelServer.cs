@@ -41,6 +41,7 @@ internal sealed class TunnelServer(ServerSettings settings, TunnelContext contex
         }
 
         LocalEndPoint = _listener.LocalEndPoint;
+        _clients.LimitConnections(_listener.MaxConnections);
         context.Log.Serving(LocalEndPoint, settings.Clients.Count());
         if (settings.Rules.AllowsNothing && settings.Clients.All(client => client.Rules.AllowsNothing))
         {

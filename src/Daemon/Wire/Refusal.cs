@@ -51,7 +51,7 @@ internal static class Refusals
         Refusal.CannotListen => "the server cannot listen on that port",
         Refusal.Replaced => "another client with the same key took the port over",
         Refusal.KeyWithdrawn => "the server no longer accepts this key",
-        Refusal.OverShare => "this client has used up its share of the server's connections or memory",
+        Refusal.OverShare => "this client has used up its share of the server's connections",
         Refusal.TunnelDown => "the tunnel is down",
         _ => $"the peer gave code {(int)refusal}",
     };

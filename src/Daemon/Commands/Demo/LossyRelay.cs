@@ -39,7 +39,7 @@ internal sealed class LossyRelay : IDisposable
 
     private async Task ReceiveAsync()
     {
-        byte[] buffer = UdpSockets.NewBuffer();
+        byte[] buffer = new byte[UdpSockets.MaxPayload];
         var sender = new SocketAddress(AddressFamily.InterNetwork);
         while (true)
         {

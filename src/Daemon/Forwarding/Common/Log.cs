@@ -54,9 +54,6 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "Key {Key} was withdrawn; disconnecting {Peer}")]
     public static partial void KeyWithdrawn(this ILogger log, string key, IPEndPoint peer);
 
-    [LoggerMessage(LogLevel.Warning, "Key {Key} holds {Mebibytes} MiB, over its share of memory; disconnecting {Peer}")]
-    public static partial void OverMemory(this ILogger log, string key, long mebibytes, IPEndPoint peer);
-
     [LoggerMessage(LogLevel.Information, "The rules no longer allow {Target}; resetting a stream of key {Key}")]
     public static partial void Revoked(this ILogger log, Target target, string key);
 

@@ -8,13 +8,9 @@ namespace Foresend.Daemon.Forwarding.Common;
 /// </summary>
 internal sealed class SharedConnection(ForesendConnection connection)
 {
-    private readonly TaskCompletionSource _released = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private int _users;
 
     public ForesendConnection Connection => connection;
-
-    /// <summary>Completes when the last user has let go.</summary>
-    public Task Released => _released.Task;
 
     /// <summary>The connection's owner takes the first hold. Dispose each once.</summary>
     public IAsyncDisposable Hold()
@@ -23,15 +19,9 @@ internal sealed class SharedConnection(ForesendConnection connection)
         return new User(this);
     }
 
-    private ValueTask ReleaseAsync()
-    {
-        _released.TrySetResult();
-        return connection.DisposeAsync();
-    }
-
     private sealed class User(SharedConnection shared) : IAsyncDisposable
     {
         public ValueTask DisposeAsync() =>
-            Interlocked.Decrement(ref shared._users) == 0 ? shared.ReleaseAsync() : default;
+            Interlocked.Decrement(ref shared._users) == 0 ? shared.Connection.DisposeAsync() : default;
     }
 }

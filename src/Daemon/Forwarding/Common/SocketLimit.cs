@@ -2,7 +2,8 @@ namespace Foresend.Daemon.Forwarding.Common;
 
 /// <summary>
 /// How many sockets the daemon may hold for its users. It stops short of the process's limit, because a runtime
-/// with no descriptor left cannot load an assembly or start a thread, and does not recover.
+/// with no descriptor left cannot load an assembly or start a thread, and does not recover. A small heap
+/// limits them too.
 /// </summary>
 internal static class SocketLimit
 {
@@ -12,7 +13,12 @@ internal static class SocketLimit
     private const int Reserve = 320;
     private const int Floor = 8;
 
-    public static int OfThisProcess() => Math.Clamp((DescriptorLimit() ?? int.MaxValue) - Reserve, Floor, Ceiling);
+    // A socket whose stream has stalled holds up to 12 kB here, and such sockets may fill a quarter of the heap.
+    private const int HeapForEach = 48 << 10;
+
+    public static int OfThisProcess() => (int)Math.Clamp(
+        Math.Min((DescriptorLimit() ?? int.MaxValue) - Reserve, RelayMemory.HeapLimit / HeapForEach),
+        Floor, Ceiling);
 
     private static int? DescriptorLimit()
     {

@@ -28,8 +28,8 @@ internal sealed class TunnelContext(ILoggerFactory loggers)
     /// <summary>Forwarded TCP connections alone: what a drain waits for.</summary>
     public Quota Streams { get; } = new(int.MaxValue);
 
-    /// <summary>The bytes that a server's clients share for buffers. The collector needs room beside them.</summary>
-    public long BufferBudget { get; init; } = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4;
+    /// <summary>The bytes of datagrams that wait for their flow's socket.</summary>
+    public Quota HeldDatagramBytes { get; } = new((int)Math.Min(RelayMemory.HeapLimit / 32, 64 << 20));
 
     /// <summary>Null without a device.</summary>
     public PacketCounts? Packets { get; set; }

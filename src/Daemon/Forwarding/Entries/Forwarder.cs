@@ -33,7 +33,7 @@ internal sealed class Forwarder(TunnelKeeper keeper, TunnelContext context)
         Socket socket, Target target, ReadOnlyMemory<byte> firstBytes = default, IProxyAnswers? answers = null)
     {
         Func<ReadOnlySpan<byte>, int>? admit = answers is null ? null : answers.Admit;
-        StreamOpening? opening = new(socket, new Request.Connect(target), firstBytes.Span) { Admit = admit };
+        var opening = new StreamOpening(socket, new Request.Connect(target), firstBytes.Span) { Admit = admit };
         ForesendStream stream;
         IAsyncDisposable hold;
         try
@@ -60,9 +60,6 @@ internal sealed class Forwarder(TunnelKeeper keeper, TunnelContext context)
                 Admit = admit,
                 Prelude = answers is null ? null : () => answers.GrantAsync(socket, stream),
             };
-
-            // The copy of the first bytes must not live as long as the stream.
-            opening = null;
             context.Log.StreamOpened(target, keeper.Key.Name);
             await splice.RunAsync();
         }

@@ -15,16 +15,17 @@ internal sealed class ClientRoster(ServerSettings settings, TunnelContext contex
     private readonly Lock _gate = new();
     private readonly Dictionary<object, ClientAccount> _accounts = [];
     private readonly Dictionary<ForesendConnection, Seat> _seats = [];
-    private readonly Quota _connections = new(settings.Shared.Transport.MaxConnections);
     private readonly LookupShares _lookups = new(new Quota(Resolver.MaxLookups), context.Resolve);
     private volatile Dictionary<object, ClientEntry> _entries = settings.ClientsByKey();
     private volatile bool _hasShares = settings.HasShares;
     private volatile bool _isClosed;
+    private Quota _connections = new(settings.Shared.Transport.MaxConnections);
     private bool _followsAddresses;
 
     public bool IsClosed => _isClosed;
 
-    private MemoryWatch Memory => field ??= new(context, HasShares);
+    /// <summary>Sets the number of connections that clients share, before the first enters.</summary>
+    public void LimitConnections(int most) => _connections = new(most);
 
     /// <summary>Refuses every further request of every client.</summary>
     public void Close()
@@ -59,7 +60,6 @@ internal sealed class ClientRoster(ServerSettings settings, TunnelContext contex
             _seats[connection] = new Seat(client, lease, context.Connections.Track(connection, () => client.Name));
             FollowAddressesFor(entry);
             connection.SetRateLimit(client.Output);
-            context.Detach(Memory.WatchAsync(shared, client));
             return client;
         }
     }
@@ -106,8 +106,6 @@ internal sealed class ClientRoster(ServerSettings settings, TunnelContext contex
             {
                 connection.SetRateLimit(seat.Client.Output);
             }
-
-            Memory.Wake();
         }
     }
 

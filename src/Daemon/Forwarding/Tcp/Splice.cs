@@ -1,4 +1,3 @@
-using System.Buffers;
 using System.Net.Sockets;
 using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Wire;
@@ -13,7 +12,10 @@ namespace Foresend.Daemon.Forwarding.Tcp;
 /// </summary>
 internal sealed class Splice
 {
-    private const int BufferSize = 64 * 1024;
+    // What a socket may still send after its reader at the far end has gone, without getting a reset.
+    private const int MaxStrayBytes = 64 << 10;
+
+    private const int MaxUnsentBytes = RelayMemory.MaxBufferSize;
 
     // A socket reports a reset only to a read or a write. While we do neither, we ask this often.
     private static readonly TimeSpan WatchInterval = TimeSpan.FromMilliseconds(500);
@@ -30,6 +32,7 @@ internal sealed class Splice
     {
         (_socket, _stream) = (socket, stream);
         stream.KeepBytesOnAbort();
+        LimitUnsentBytes(socket);
     }
 
     /// <inheritdoc cref="Splice(Socket, ForesendStream)"/>
@@ -61,8 +64,6 @@ internal sealed class Splice
     /// <summary>Paces what goes from the stream to the socket.</summary>
     public Throttle? Intake { get; init; }
 
-    private int TurnSize => Math.Min(BufferSize, Intake?.TurnSize ?? BufferSize);
-
     private bool HasFailed => _failure.Task.IsCompleted;
 
     /// <summary>Resets both sides, and drops what they have not sent.</summary>
@@ -92,6 +93,27 @@ internal sealed class Splice
         }
 
         await Task.WhenAll(outward, inward);
+    }
+
+    /// <summary>
+    /// By default the kernel takes megabytes for a reader that has stopped. They would have crossed the link for
+    /// nothing, and count against a container's memory.
+    /// </summary>
+    private static void LimitUnsentBytes(Socket socket)
+    {
+        // TCP_NOTSENT_LOWAT. Windows has none, and sizes its buffer by the reader's own link.
+        int? option = OperatingSystem.IsLinux() ? 25 : OperatingSystem.IsMacOS() ? 0x201 : null;
+        try
+        {
+            if (option is { } name)
+            {
+                socket.SetRawSocketOption((int)SocketOptionLevel.Tcp, name, BitConverter.GetBytes(MaxUnsentBytes));
+            }
+        }
+        catch (Exception e) when (Refusals.IsOrdinary(e))
+        {
+            // It has been closed or reset, which the first read or write will report.
+        }
     }
 
     /// <summary>Lets an application that reads only after it has written get as far as reading.</summary>
@@ -160,26 +182,20 @@ internal sealed class Splice
         try
         {
             await (PendingRead ?? Task.CompletedTask);
-            while (!_socketHasEnded)
+            for (bool isFull = false; !_socketHasEnded;)
             {
-                await _socket.ReceiveAsync(Memory<byte>.Empty);
-                byte[] buffer = ArrayPool<byte>.Shared.Rent(BufferSize);
-                try
+                // After a full read there is most likely more, and asking would cost a system call.
+                if (!isFull)
                 {
-                    int count;
-                    do
-                    {
-                        count = await _socket.ReceiveAsync(buffer.AsMemory());
-                        var admitted = buffer.AsMemory(0, Admit?.Invoke(buffer.AsSpan(0, count)) ?? count);
-                        var write = count > 0 ? _stream.WriteAsync(admitted) : new(ForwardEndAsync());
-                        await (write.IsCompleted ? write : new(WatchSocketDuringAsync(write.AsTask())));
-                    }
-                    while (count == buffer.Length);
+                    await _socket.ReceiveAsync(Memory<byte>.Empty);
                 }
-                finally
-                {
-                    ArrayPool<byte>.Shared.Return(buffer);
-                }
+
+                using var buffer = RelayMemory.Rent();
+                int count = await _socket.ReceiveAsync(buffer.Bytes.AsMemory());
+                var admitted = buffer.Bytes.AsMemory(0, Admit?.Invoke(buffer.Bytes.AsSpan(0, count)) ?? count);
+                var write = count > 0 ? _stream.WriteAsync(admitted) : new(ForwardEndAsync());
+                await (write.IsCompleted ? write : new(WatchSocketDuringAsync(write.AsTask())));
+                isFull = count == buffer.Bytes.Length;
             }
         }
         catch (ForesendException e) when (Refusals.Of(e) == Refusal.ReaderGone)
@@ -202,7 +218,7 @@ internal sealed class Splice
     /// </summary>
     private async Task DropStrayBytesAsync()
     {
-        if (!await LocalSockets.DiscardUntilEndAsync(_socket, BufferSize, CancellationToken.None))
+        if (!await LocalSockets.DiscardUntilEndAsync(_socket, MaxStrayBytes, CancellationToken.None))
         {
             _failure.TrySetResult(Failure.FarSocketReset);
         }
@@ -237,20 +253,14 @@ internal sealed class Splice
             {
                 _isSending = false;
                 _ = await _stream.ReadAsync(Memory<byte>.Empty);
-                byte[] buffer = ArrayPool<byte>.Shared.Rent(BufferSize);
-                try
+                using var buffer = RelayMemory.Rent();
+                int size = Math.Min(buffer.Bytes.Length, Intake?.TurnSize ?? int.MaxValue);
+                count = await _stream.ReadAsync(buffer.Bytes.AsMemory(0, size));
+                await WaitForTurnAsync(count);
+                _isSending = true;
+                for (int sent = 0; sent < count;)
                 {
-                    count = await _stream.ReadAsync(buffer.AsMemory(0, TurnSize));
-                    await WaitForTurnAsync(count);
-                    _isSending = true;
-                    for (int sent = 0; sent < count;)
-                    {
-                        sent += await _socket.SendAsync(buffer.AsMemory(sent..count));
-                    }
-                }
-                finally
-                {
-                    ArrayPool<byte>.Shared.Return(buffer);
+                    sent += await _socket.SendAsync(buffer.Bytes.AsMemory(sent..count));
                 }
             }
 

@@ -1,5 +1,6 @@
 using System.Buffers;
 using System.Net.Sockets;
+using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Wire;
 using Foresend.Transport;
 
@@ -11,15 +12,17 @@ namespace Foresend.Daemon.Forwarding.Tcp;
 /// </summary>
 internal sealed class StreamOpening
 {
-    // More than a new stream sends in its first round trip. Reading pauses here until the reply.
+    // More than a new stream sends in its first round trip. Reading pauses here until the reply, or sooner
+    // if memory is short.
     private const int MaxEarlyBytes = 256 * 1024;
 
     // The transport would wait for ever for the peer to allow another stream.
     private static readonly TimeSpan MaxWaitForRoom = TimeSpan.FromSeconds(2);
 
     private readonly Socket _socket;
-    private readonly ArrayBufferWriter<byte> _sent = new();
     private readonly int _requestSize;
+    private ArrayBufferWriter<byte> _sent = new();
+    private int _countedBytes;
 
     public StreamOpening(Socket socket, Request request, ReadOnlySpan<byte> firstBytes = default)
     {
@@ -37,6 +40,8 @@ internal sealed class StreamOpening
 
     /// <summary>For <see cref="Splice.PendingRead"/>.</summary>
     public Task? PendingRead { get; private set; }
+
+    private int Room => RelayMemory.Allowance(MaxEarlyBytes) - _sent.WrittenCount;
 
     /// <summary>
     /// Returns the stream once the peer has granted the request. May be called again after a failure.
@@ -69,6 +74,9 @@ internal sealed class StreamOpening
             }
 
             await reply;
+
+            // The copy must not live as long as the stream.
+            _sent = new();
             return stream;
         }
         catch
@@ -76,6 +84,10 @@ internal sealed class StreamOpening
             stream.Abort(Refusal.Reset);
             await stream.DisposeAsync();
             throw;
+        }
+        finally
+        {
+            Recount(0);
         }
     }
 
@@ -98,7 +110,7 @@ internal sealed class StreamOpening
 
     private async Task ForwardUntilAsync(Task reply, ForesendStream stream)
     {
-        while (_sent.WrittenCount < MaxEarlyBytes)
+        while (Room > 0)
         {
             PendingRead ??= _socket.ReceiveAsync(Memory<byte>.Empty).AsTask();
             if (await Task.WhenAny(reply, PendingRead) == reply)
@@ -128,10 +140,17 @@ internal sealed class StreamOpening
 
     private async ValueTask<int> ReceiveAsync()
     {
-        int size = Math.Max(1, Math.Min(_socket.Available, MaxEarlyBytes - _sent.WrittenCount));
+        int size = Math.Max(1, Math.Min(_socket.Available, Room));
         var room = _sent.GetMemory(size)[..size];
+        Recount(_sent.Capacity);
         int count = await _socket.ReceiveAsync(room);
         _sent.Advance(Admit?.Invoke(room.Span[..count]) ?? count);
         return count;
+    }
+
+    private void Recount(int bytes)
+    {
+        RelayMemory.Add(bytes - _countedBytes);
+        _countedBytes = bytes;
     }
 }

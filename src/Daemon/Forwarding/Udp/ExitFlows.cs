@@ -9,12 +9,10 @@ namespace Foresend.Daemon.Forwarding.Udp;
 internal sealed class ExitFlows(
     FlowOutlet outlet, string keyName, TunnelContext context, IFlowGate gate, FlowSockets sockets)
 {
-    private const int MaxHeldBytes = 16 << 20;
-
     private readonly ConcurrentDictionary<long, ExitFlow> _flows = new();
     private readonly FlowSockets.Share _sockets = new(sockets);
     private readonly Quota _places = new(UdpSockets.MaxFlows);
-    private readonly Quota _heldBytes = new(MaxHeldBytes);
+    private readonly Quota _heldBytes = context.HeldDatagramBytes.NewShare(static () => true);
 
     public void CloseAll()
     {

@@ -6,6 +6,8 @@ namespace Foresend.Daemon.Forwarding.Udp;
 /// <summary>Hands each of a connection's datagrams to the table that has its flow, or to the device.</summary>
 internal sealed class FlowRouter(ForesendConnection connection, EntranceFlows entrances, ExitFlows exits)
 {
+    private const int FirstBufferSize = 2 << 10;
+
     /// <summary>Says whether a datagram of that size goes on.</summary>
     public Func<int, bool>? Intake { get; init; }
 
@@ -17,12 +19,22 @@ internal sealed class FlowRouter(ForesendConnection connection, EntranceFlows en
     {
         try
         {
-            // Most connections never carry a datagram, and should not cost a buffer for one.
-            Dispatch(await connection.ReceiveDatagramAsync());
-            byte[] buffer = UdpSockets.NewBuffer();
+            // Most connections never carry a datagram that is larger than a packet, and thousands may be open.
+            byte[] buffer = new byte[FirstBufferSize];
             while (true)
             {
-                int size = await connection.ReceiveDatagramAsync(buffer);
+                int size;
+                try
+                {
+                    size = await connection.ReceiveDatagramAsync(buffer);
+                }
+                catch (ArgumentException) when (buffer.Length < ForesendConnection.MaxDatagramSize)
+                {
+                    // The datagram is still there.
+                    buffer = new byte[2 * buffer.Length];
+                    continue;
+                }
+
                 Dispatch(buffer.AsSpan(0, size));
             }
         }

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Net;
 using System.Net.Sockets;
 using Foresend.Daemon.Forwarding.Common;
@@ -76,12 +77,14 @@ internal sealed class UdpPort : IDisposable
     /// </param>
     public async Task RunAsync(Func<Caller, Memory<byte>, ValueTask> forward)
     {
-        byte[] buffer = UdpSockets.NewBuffer();
         while (true)
         {
+            // A server may have a port for each of thousands of clients, so one that waits holds no buffer.
+            byte[]? buffer = null;
             try
             {
                 await _watched.WaitAsync();
+                buffer = ArrayPool<byte>.Shared.Rent(UdpSockets.Headroom + UdpSockets.MaxPayload);
                 if (Receive(buffer.AsSpan(UdpSockets.Headroom)) is var (size, caller))
                 {
                     await forward(caller, buffer.AsMemory(0, UdpSockets.Headroom + size));
@@ -95,6 +98,13 @@ internal sealed class UdpPort : IDisposable
                 || (e as ObjectDisposedException)?.ObjectName == typeof(ForesendConnection).FullName)
             {
                 // The connection ended under this datagram.
+            }
+            finally
+            {
+                if (buffer is not null)
+                {
+                    ArrayPool<byte>.Shared.Return(buffer);
+                }
             }
         }
     }

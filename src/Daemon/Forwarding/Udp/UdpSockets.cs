@@ -20,9 +20,6 @@ internal static class UdpSockets
     /// <summary>A flow's exit forgets it when it has been idle in both directions for this long.</summary>
     public static TimeSpan FlowLifetime { get; } = TimeSpan.FromMinutes(3);
 
-    /// <summary>Pinned, so that the collector never copies it and its unused pages stay untouched.</summary>
-    public static byte[] NewBuffer() => GC.AllocateUninitializedArray<byte>(Headroom + MaxPayload, pinned: true);
-
     public static Socket Prepare(Socket socket)
     {
         // A full socket drops a datagram, as a router would; it must not hold up other flows.

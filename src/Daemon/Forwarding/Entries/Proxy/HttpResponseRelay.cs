@@ -1,4 +1,3 @@
-using System.Buffers;
 using System.Globalization;
 using System.Net.Sockets;
 using Foresend.Daemon.Forwarding.Common;
@@ -9,8 +8,6 @@ namespace Foresend.Daemon.Forwarding.Entries.Proxy;
 /// <summary>Passes an origin's response to one plain request on to the proxy's user, and nothing after it.</summary>
 internal sealed class HttpResponseRelay(Target origin, string method, bool isForHttp10)
 {
-    private const int BufferSize = 64 * 1024;
-
     public string Method => method;
 
     public async Task RunAsync(Socket socket, Stream stream)
@@ -97,17 +94,10 @@ internal sealed class HttpResponseRelay(Target origin, string method, bool isFor
     private async Task<bool> RelayPieceAsync(Socket socket, Stream stream, HttpBody body)
     {
         _ = await stream.ReadAsync(Memory<byte>.Empty);
-        byte[] buffer = ArrayPool<byte>.Shared.Rent(BufferSize);
-        try
-        {
-            int count = await stream.ReadAsync(buffer);
-            await SendAsync(socket, body, buffer.AsMemory(0, count));
-            return count > 0;
-        }
-        finally
-        {
-            ArrayPool<byte>.Shared.Return(buffer);
-        }
+        using var buffer = RelayMemory.Rent();
+        int count = await stream.ReadAsync(buffer.Bytes);
+        await SendAsync(socket, body, buffer.Bytes.AsMemory(0, count));
+        return count > 0;
     }
 
     private async Task SendAsync(Socket socket, HttpBody body, Memory<byte> bytes)
