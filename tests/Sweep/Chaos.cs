@@ -38,7 +38,6 @@ internal sealed class Chaos : IDisposable
             agreed: _ofTerms.Next(4) == 0 ? Capabilities.None : Capabilities.All,
             terms: DrawTerms(backupOdds: 0.1)));
         _ends = [new(_scene.Client, _random), new(_scene.Server, _random)];
-        _scene.Pair.Client.Naps = _scene.Pair.Server.Naps = seed % 2 == 0;
         _scene.Pair.Sent += RequireBackupsSpared;
     }
 

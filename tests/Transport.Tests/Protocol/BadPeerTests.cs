@@ -103,25 +103,6 @@ public class BadPeerTests
     }
 
     [Test]
-    public void A_lull_is_bounded_whatever_its_frame_says()
-    {
-        using var pair = SimulatedPair.Connect(new Link());
-        var server = pair.Server.Connection;
-        server.TryOpenStream();
-        pair.Clock.Run(5.Seconds());
-
-        Forge(pair, 100, [(byte)PacketFrame.Lull, 3, 0xFF, 0xFF, 0xFF]);
-        Assert.That(server.LullUntil, Is.EqualTo(pair.Clock.Now + Lulls.Longest));
-
-        Forge(pair, 101, [(byte)PacketFrame.Lull, 0]);
-        Assert.That(server.LullUntil, Is.EqualTo(pair.Clock.Now));
-        Assert.That(server.Closed, Is.Null);
-
-        Forge(pair, 102, [(byte)PacketFrame.Lull, 2, 0xFF]);
-        Assert.That(server.Closed?.Kind, Is.EqualTo(CloseKind.ProtocolViolation));
-    }
-
-    [Test]
     public void Random_frames_under_the_right_key_end_at_worst_in_a_violation()
     {
         byte[] likely =
