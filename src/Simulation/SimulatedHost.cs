@@ -7,9 +7,6 @@ internal sealed class SimulatedHost(
     VirtualClock clock, Connection connection, Action<Transmit, byte[]> send, HostClock own = default)
 {
     private readonly byte[] _buffer = new byte[Connection.MaxDatagramSize];
-    private readonly Queue<(Instant At, Route Route, byte[] Datagram)> _unread = new();
-    private Instant _napEnd = Instant.LongAgo;
-    private Instant _flushedAt;
     private Instant _timerAt = Instant.Never;
     private Instant _suspendedUntil = Instant.LongAgo;
 
@@ -27,12 +24,6 @@ internal sealed class SimulatedHost(
     /// <summary>Whether it reads all that came at one moment before it answers, as an event loop does.</summary>
     public bool ReadsInBatches { get; set; }
 
-    /// <summary>Whether it sleeps through lulls, as a Linux event loop with one connection does.</summary>
-    public bool Naps { get; set; }
-
-    /// <summary>How often a datagram or a timer has woken it.</summary>
-    public long Wakes { get; private set; }
-
     public void Receive(Route route, byte[] datagram)
     {
         if (clock.Now < _suspendedUntil)
@@ -41,20 +32,15 @@ internal sealed class SimulatedHost(
             return;
         }
 
-        _unread.Enqueue((Now, route, datagram));
-        if (Now < _napEnd)
-        {
-            return;
-        }
-
-        Wake();
+        datagram.CopyTo(_buffer, 0);
+        connection.OnDatagram(Now, route, _buffer.AsSpan(0, datagram.Length));
         if (ReadsInBatches)
         {
-            clock.At(clock.Now, EndTurn);
+            clock.At(clock.Now, Flush);
         }
         else
         {
-            EndTurn();
+            Flush();
         }
     }
 
@@ -78,12 +64,7 @@ internal sealed class SimulatedHost(
             send(transmit, _buffer[..transmit.Length]);
         }
 
-        _flushedAt = Now;
-        SetTimer(connection.NextDeadline);
-    }
-
-    private void SetTimer(Instant deadline)
-    {
+        var deadline = connection.NextDeadline;
         if (deadline < _timerAt)
         {
             _timerAt = deadline;
@@ -97,32 +78,13 @@ internal sealed class SimulatedHost(
         }
     }
 
-    private void Wake()
-    {
-        Wakes++;
-        while (_unread.TryDequeue(out var next))
-        {
-            var (at, route, datagram) = next;
-            datagram.CopyTo(_buffer, 0);
-            connection.OnDatagram(Instant.Max(at, _flushedAt), route, _buffer.AsSpan(0, datagram.Length));
-        }
-    }
-
-    private void EndTurn()
-    {
-        Flush();
-        _napEnd = Naps ? connection.LullUntil : Instant.LongAgo;
-        SetTimer(_napEnd > Now ? _napEnd : Instant.Never);
-    }
-
     private void OnDeadline()
     {
         _timerAt = Instant.Never;
         if (clock.Now >= _suspendedUntil)
         {
-            Wake();
             connection.OnDeadline(Now);
-            EndTurn();
+            Flush();
             if (_timerAt <= Now)
             {
                 throw new InvalidOperationException(

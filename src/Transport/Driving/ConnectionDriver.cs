@@ -15,15 +15,11 @@ internal abstract class ConnectionDriver : IDatagramReceiver
     private readonly LoopTimer _timer;
     private readonly TaskCompletionSource _released = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
-    // The latest that the core has been told, since its clock must not run backwards.
-    private Instant _coreTime;
-
     protected ConnectionDriver(EventLoop loop, ILogger logger)
     {
         Loop = loop;
         Logger = logger;
         _timer = new(OnTimer);
-        loop.Naps.CountConnections(+1);
         MemoryReclaimer.Track(this);
     }
 
@@ -68,7 +64,7 @@ internal abstract class ConnectionDriver : IDatagramReceiver
 
             try
             {
-                var now = _coreTime = Instant.Max(_coreTime, Loop.Naps.OnArrival(Clock.Now, datagrams));
+                var now = Clock.Now;
                 for (int i = 0, count = datagrams.Count; i < count; i++)
                 {
                     OnDatagram(now, route, datagrams[i]);
@@ -161,7 +157,6 @@ internal abstract class ConnectionDriver : IDatagramReceiver
         if (!IsStopped)
         {
             IsStopped = true;
-            Loop.Naps.CountConnections(-1);
             Loop.Schedule(_timer, Instant.Never);
             ReleaseAsync().ContinueWith(_ => _released.SetResult(), TaskScheduler.Default);
         }
@@ -193,7 +188,6 @@ internal abstract class ConnectionDriver : IDatagramReceiver
             }
 
             Pump();
-            Loop.Naps.AllowedUntil = IsStopped || Bridge is null ? Instant.LongAgo : Bridge.Core.LullUntil;
         }
 
         // Each batch of datagrams is followed by this timer, so the loop takes in no more until there is room.
@@ -211,7 +205,7 @@ internal abstract class ConnectionDriver : IDatagramReceiver
         var batch = SendBatch.OfThisThread;
         try
         {
-            var now = _coreTime = Clock.Now;
+            var now = Clock.Now;
             while (!batch.IsFull && TryWriteDatagram(now, batch.Room, out var transmit))
             {
                 if (SocketOf(transmit.Route) is { } socket)

@@ -32,15 +32,12 @@ internal sealed class EventLoop
 
     // While the loop is awake nobody else sets the alarm, since it looks at the timers again before it sleeps.
     private bool _isAsleep;
-    private Instant _napEnd = Instant.Never;
 
     public EventLoop(IPoller poller, string name)
     {
         _poller = poller;
         new Thread(Run) { Name = name, IsBackground = true }.UnsafeStart();
     }
-
-    public Naps Naps { get; } = new();
 
     /// <summary>For deferred work: whether it keeps a loop from its sockets, and should leave the rest to it.</summary>
     public static bool IsOverdue =>
@@ -97,7 +94,7 @@ internal sealed class EventLoop
 
     private void AdjustAlarm(Instant now)
     {
-        var due = _posted.IsEmpty ? Instant.Min(_timers.Earliest, _napEnd) : Instant.LongAgo;
+        var due = _posted.IsEmpty ? _timers.Earliest : Instant.LongAgo;
         if (due < _alarmAt || (due > _alarmAt && _alarmAt < now + FarOff))
         {
             _alarmAt = Instant.Min(due, now + LongestSleep);
@@ -112,7 +109,7 @@ internal sealed class EventLoop
         var due = new List<LoopTimer>();
         while (true)
         {
-            _poller.Wait(ChooseSleep(), readable);
+            _poller.Wait(TryFallAsleep(), readable);
             lock (_timerLock)
             {
                 _isAsleep = false;
@@ -146,20 +143,18 @@ internal sealed class EventLoop
         _deferredSince = Instant.Never;
     }
 
-    private Sleep ChooseSleep()
+    private bool TryFallAsleep()
     {
         lock (_timerLock)
         {
             var now = Clock.Now;
             _isAsleep = _timers.Earliest > now && _deferred.Count == 0 && _posted.IsEmpty;
-            _napEnd = Naps.EndTurn(now, _isAsleep);
-            if (!_isAsleep)
+            if (_isAsleep)
             {
-                return Sleep.None;
+                AdjustAlarm(now);
             }
 
-            AdjustAlarm(now);
-            return _napEnd == Instant.Never ? Sleep.UntilDatagramOrAlarm : Sleep.UntilAlarm;
+            return _isAsleep;
         }
     }
 

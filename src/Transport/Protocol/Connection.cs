@@ -26,7 +26,6 @@ internal sealed class Connection : IDisposable
     private readonly Payloads _payloads;
     private readonly Lifetime _lifetime;
     private readonly Demand _demand;
-    private readonly Lulls _lulls;
     private readonly Inbound _inbound;
     private readonly PacketWriter _writer;
     private readonly Outbound _outbound;
@@ -42,11 +41,9 @@ internal sealed class Connection : IDisposable
         _payloads = new Payloads(session, settings, () => _paths.ReliableRoundTrip);
         _lifetime = new Lifetime(now, settings);
         _demand = new Demand(_payloads, _lifetime);
-        _lulls = new Lulls(_paths, _payloads, session.Capabilities.HasFlag(Capabilities.Lulls));
-        _inbound = new Inbound(now, session, _paths, _payloads, _lifetime, _lulls, settings.FirstNumber);
+        _inbound = new Inbound(now, session, _paths, _payloads, _lifetime, settings.FirstNumber);
         _writer = new PacketWriter(session, _payloads.Flows, _inbound.Flows);
-        _outbound = new Outbound(
-            session.IsClient, settings.MaxRate, _paths, _payloads, _lifetime, _demand, _lulls, _writer);
+        _outbound = new Outbound(session.IsClient, settings.MaxRate, _paths, _payloads, _lifetime, _demand, _writer);
         _lifetime.OnAsked(now);
         if (session.IsClient)
         {
@@ -90,12 +87,6 @@ internal sealed class Connection : IDisposable
             return earliest;
         }
     }
-
-    /// <summary>
-    /// Until then, or the next deadline, the owner may let datagrams wait, and then feed in each with the time at which
-    /// it arrived.
-    /// </summary>
-    public Instant LullUntil => _lulls.Until;
 
     /// <summary>Decrypts in place.</summary>
     public void OnDatagram(Instant now, in Route route, Span<byte> datagram)

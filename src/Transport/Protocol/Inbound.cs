@@ -14,16 +14,14 @@ internal sealed class Inbound : ISymbolSink, IDisposable
     private readonly Payloads _payloads;
     private readonly Lifetime _lifetime;
     private readonly KeyAge _keyAge;
-    private readonly Lulls _lulls;
     private readonly long _firstNumber;
     private Instant _now;
     private NetworkPath? _arrivedBy;
 
     public Inbound(
-        Instant now, Session session, PathTable paths, Payloads payloads, Lifetime lifetime, Lulls lulls,
-        long firstNumber)
+        Instant now, Session session, PathTable paths, Payloads payloads, Lifetime lifetime, long firstNumber)
     {
-        (_keyAge, _lulls) = (new KeyAge(now, session.Protector), lulls);
+        _keyAge = new KeyAge(now, session.Protector);
         (_session, _paths, _payloads, _lifetime, _firstNumber) = (session, paths, payloads, lifetime, firstNumber);
         var first = new SymbolNumber(firstNumber);
         Flows = [.. Enum.GetValues<FlowId>().Select(id => new FlowReceiver(id, first, this, payloads.Memory))];
@@ -156,9 +154,6 @@ internal sealed class Inbound : ISymbolSink, IDisposable
                 return false;
             case PacketFrame.PathTerms when _paths.Backups.AreTermsShared && !_session.IsClient:
                 _paths.Backups.SetTerms(path, PathTerms.Read(reader.Bytes(reader.VarInt())));
-                return false;
-            case PacketFrame.Lull:
-                _lulls.OnAnnounced(_now, LullFrame.Read(reader.Bytes(reader.VarInt())));
                 return false;
             case >= PacketFrame.FirstSkippable:
                 reader.Bytes(reader.VarInt());

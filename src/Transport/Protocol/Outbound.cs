@@ -9,7 +9,7 @@ namespace Foresend.Transport.Protocol;
 /// </summary>
 internal sealed class Outbound(
     bool isClient, DataRate? maxRate, PathTable paths, Payloads payloads, Lifetime lifetime, Demand demand,
-    Lulls lulls, PacketWriter writer)
+    PacketWriter writer)
 {
     // For a path whose MTU is too small. It may carry no data at all, and its acknowledgements describe few packets.
     private static readonly DataRate TrickleRate = new(8000);
@@ -101,9 +101,7 @@ internal sealed class Outbound(
 
         foreach (var path in paths.All)
         {
-            // In a lull, an early one spares the wake-up that it would need for itself.
-            var goesEarly = lulls.Until > now && path.Acks.IsNearlyDue(now, path.RoundTrip.Smoothed);
-            if (path.IsProven && (goesEarly || IsDue(now, path.Acks.DueAt)) && MaySpeak(now, path))
+            if (path.IsProven && IsDue(now, path.Acks.DueAt) && MaySpeak(now, path))
             {
                 return writer.WriteControl(now, buffer, path);
             }
@@ -160,8 +158,7 @@ internal sealed class Outbound(
         }
 
         _largestSymbol = Math.Max(_largestSymbol, maxSymbolSize);
-        var lull = lulls.Forecast(choice.Path, choice.Flow);
-        return writer.WriteInformation(now, buffer, choice.Path, choice.Flow, maxSymbolSize, lull);
+        return writer.WriteInformation(now, buffer, choice.Path, choice.Flow, maxSymbolSize);
     }
 
     private Transmit? WriteUrgentControl(Instant now, Span<byte> buffer, NetworkPath path)

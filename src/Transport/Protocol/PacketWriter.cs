@@ -26,7 +26,7 @@ internal sealed class PacketWriter(Session session, FlowSender[] senders, FlowRe
     public (long Packets, long Bytes) Repairs { get; private set; }
 
     public Transmit WriteInformation(
-        Instant now, Span<byte> buffer, NetworkPath path, FlowSender flow, int maxSymbolSize, TimeSpan? lull)
+        Instant now, Span<byte> buffer, NetworkPath path, FlowSender flow, int maxSymbolSize)
     {
         var packet = Begin(buffer, path);
         if (flow.OwesFloor)
@@ -34,17 +34,12 @@ internal sealed class PacketWriter(Session session, FlowSender[] senders, FlowRe
             flow.WriteFloor(ref packet);
         }
 
-        if (lull is not null)
-        {
-            LullFrame.Write(ref packet, lull.Value);
-        }
-
         // Stream data makes way for an acknowledgement. A datagram would have to be split for it.
-        var notesSize = packet.Length;
+        var floorSize = packet.Length;
         var whole = flow.Id == FlowId.Datagram ? flow.Backlog + SymbolFrame.MaxHeaderSize : 0;
         AddAckIfRoom(now, ref packet, path, Math.Max(whole, LeastSymbolRoom));
         path.OnInformation(now);
-        var room = path.MaxSymbolSize - packet.Length + Math.Min(notesSize, RepairExtra);
+        var room = path.MaxSymbolSize - packet.Length + Math.Min(floorSize, RepairExtra);
         var cargo = flow.WriteInformation(now, path, ref packet, Math.Min(maxSymbolSize, room));
         Information = (Information.Packets + 1, Information.Bytes + path.WireSize(packet.Length));
         return Seal(now, buffer, packet.Length, path, new SentPacket { Cargo = cargo }, wantsAnswer: true);

@@ -38,10 +38,6 @@ internal sealed class Payloads : IDisposable
     /// <summary>Whether all that was written has reached the peer or expired.</summary>
     public bool IsDelivered => Streams.Turns.Unsent == 0 && Array.TrueForAll(Flows, flow => flow.IsSettled);
 
-    /// <summary>Whether one stream is open, and no datagram has ever gone either way.</summary>
-    public bool IsLoneStream =>
-        Streams.Count == 1 && OutgoingDatagrams.BytesSent == 0 && IncomingDatagrams.BytesReceived == 0;
-
     public long ReportsHeard { get; private set; }
 
     public void OnReport(int flow, uint lowFloor)

@@ -12,12 +12,7 @@ internal interface IPoller
     void SetAlarm(TimeSpan fromNow);
 
     /// <summary>Lists the sockets that have something. It may return early.</summary>
-    void Wait(Sleep sleep, List<UdpSocket> readable);
-}
-
-internal enum Sleep
-{
-    None,
-    UntilDatagramOrAlarm,
-    UntilAlarm,
+    /// <param name="maySleep">Whether to wait for a datagram or the alarm.</param>
+    /// <param name="readable">The list to add to.</param>
+    void Wait(bool maySleep, List<UdpSocket> readable);
 }

@@ -21,6 +21,6 @@ internal enum PacketFrame : byte
     /// <summary>From here up, a length follows the type, so that a peer can skip a frame it does not know.</summary>
     FirstSkippable = 0x40,
 
+    // 0x42 is reserved, since release 0.2 reads it.
     PathTerms = 0x41,
-    Lull = 0x42,
 }

@@ -14,7 +14,6 @@ internal sealed class AckSchedule(PacketNumber first)
     private static readonly TimeSpan LeastSpacing = 1.Ms();
     private const int AcksInRoundTrip = 20;
     private const int MostUnacknowledged = 64;
-    private const double NearlyDue = 0.75;
 
     // Each acknowledgement repeats the news of this many before it, so that their loss hides nothing.
     private const int Repeats = 16;
@@ -79,10 +78,6 @@ internal sealed class AckSchedule(PacketNumber first)
             _ => now + MaxDelay,
         });
     }
-
-    /// <summary>Whether most of the spacing has passed, and enough packets have come, for the next to go.</summary>
-    public bool IsNearlyDue(Instant now, TimeSpan roundTrip) =>
-        _unacknowledged >= 2 && now - _lastAckAt >= Spacing(roundTrip) * NearlyDue;
 
     /// <summary>If the frame would be larger than allowed, it leaves out the oldest news.</summary>
     public void Write(Instant now, ref WireWriter packet, int maxSize)

@@ -29,7 +29,7 @@ internal sealed unsafe class EpollPoller : IPoller
             throw new SocketException();
         }
 
-        // Edge-triggered, so that it need not be read.
+        // Edge-triggered, so that it need never be read.
         _alarm = Libc.TimerCreate(Libc.MonotonicClock, Libc.CloseOnExec);
         if (_alarm < 0 || !TryWatch(_alarm, Libc.Readable | Libc.EdgeTriggered))
         {
@@ -69,18 +69,11 @@ internal sealed unsafe class EpollPoller : IPoller
         _ = Libc.TimerSet(_alarm, 0, &once, null);
     }
 
-    public void Wait(Sleep sleep, List<UdpSocket> readable)
+    public void Wait(bool maySleep, List<UdpSocket> readable)
     {
-        if (sleep == Sleep.UntilAlarm)
-        {
-            ulong rings;
-            _ = Libc.Read(_alarm, &rings, sizeof(ulong));
-        }
-
         fixed (int* events = _events)
         {
-            var timeout = sleep == Sleep.UntilDatagramOrAlarm ? Timeout.Infinite : 0;
-            var count = Libc.EpollWait(_epoll, events, MaxEvents, timeout);
+            var count = Libc.EpollWait(_epoll, events, MaxEvents, maySleep ? Timeout.Infinite : 0);
             for (var i = 0; i < count; i++)
             {
                 if (events[i * EventWords + DataWord] is var descriptor && descriptor != _alarm)

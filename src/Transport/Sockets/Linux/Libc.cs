@@ -11,7 +11,6 @@ internal static unsafe partial class Libc
     public const int SoBindToDevice = 25;
     public const int SoSendBufferForce = 32;
     public const int SoReceiveBufferForce = 33;
-    public const int SoTimestampNanoseconds = 35;
     public const int SoAttachReusePortFilter = 51;
 
     public const int SolIP = 0;
@@ -75,9 +74,6 @@ internal static unsafe partial class Libc
     [LibraryImport(Library, EntryPoint = "timerfd_settime")]
     public static partial int TimerSet(int timer, int flags, TimerSetting* setting, TimerSetting* previous);
 
-    [LibraryImport(Library, EntryPoint = "read")]
-    public static partial nint Read(int descriptor, void* buffer, nint size);
-
     [LibraryImport(Library, EntryPoint = "close")]
     public static partial int Close(int descriptor);
 
@@ -104,9 +100,5 @@ internal static unsafe partial class Libc
     public record struct TimerSetting(TimeSpec Period, TimeSpec First);
 
     /// <summary>struct timespec.</summary>
-    public record struct TimeSpec(long Seconds, long Nanoseconds)
-    {
-        public readonly TimeSpan Span =>
-            new(Seconds * TimeSpan.TicksPerSecond + Nanoseconds / TimeSpan.NanosecondsPerTick);
-    }
+    public record struct TimeSpec(long Seconds, long Nanoseconds);
 }

@@ -30,7 +30,6 @@ internal sealed unsafe class LinuxUdpSocket : UdpSocket
         // A kernel that lacks segmentation would ignore the request on a message, and send one huge datagram.
         Segments = SocketSetup.TrySet(socket, Libc.SolUdp, Libc.UdpSegment, 0);
         SocketSetup.TrySet(socket, Libc.SolUdp, Libc.UdpGro, 1);
-        SocketSetup.TrySet(socket, Libc.SolSocket, Libc.SoTimestampNanoseconds, 1);
     }
 
     /// <summary>Whether a train is handed over whole (UDP_SEGMENT).</summary>

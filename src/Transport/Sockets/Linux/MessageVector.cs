@@ -8,8 +8,8 @@ namespace Foresend.Transport.Sockets.Linux;
 /// <summary>The argument of sendmmsg or recvmmsg: messages, each with its address and control data.</summary>
 internal sealed unsafe class MessageVector(int capacity)
 {
-    // Room for the packet info, the segment size and the time of arrival.
-    private const int ControlSize = 96;
+    // Room for one packet-info and one segment-size item.
+    private const int ControlSize = 64;
     private const int HeaderSize = 16;
 
     // Pinned for good, because the messages point into the slots.
@@ -57,7 +57,6 @@ internal sealed unsafe class MessageVector(int capacity)
         remote = SocketAddresses.Read(family, new ReadOnlySpan<byte>(message->Address, SocketAddresses.IPv6Size));
         dialled = 0;
         var datagramSize = message->Transferred;
-        DateTime? stamp = null;
         for (nint at = 0; at + HeaderSize <= message->ControlLength;)
         {
             var header = *(Libc.ControlHeader*)(message->Control + at);
@@ -66,9 +65,6 @@ internal sealed unsafe class MessageVector(int capacity)
             {
                 case (Libc.SolUdp, Libc.UdpGro):
                     datagramSize = MemoryMarshal.Read<int>(data);
-                    break;
-                case (Libc.SolSocket, Libc.SoTimestampNanoseconds):
-                    stamp = DateTime.UnixEpoch + MemoryMarshal.Read<Libc.TimeSpec>(data).Span;
                     break;
                 case (Libc.SolIP, Libc.IPPacketInfo):
                     dialled = SocketAddresses.ReadIPv4(data[4..]);
@@ -81,8 +77,7 @@ internal sealed unsafe class MessageVector(int capacity)
             at += Align(header.Length);
         }
 
-        var bytes = new Span<byte>((void*)message->Buffers->Start, message->Transferred);
-        return new(bytes, Math.Max(datagramSize, 1)) { Stamp = stamp };
+        return new(new Span<byte>((void*)message->Buffers->Start, message->Transferred), Math.Max(datagramSize, 1));
     }
 
     private static nint Align(nint length) => length + 7 & ~7;

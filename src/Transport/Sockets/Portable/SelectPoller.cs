@@ -36,11 +36,11 @@ internal sealed class SelectPoller : IPoller
         }
     }
 
-    public void Wait(Sleep sleep, List<UdpSocket> readable)
+    public void Wait(bool maySleep, List<UdpSocket> readable)
     {
         _waitingThread = Environment.CurrentManagedThreadId;
         var left = Stopwatch.GetElapsedTime(Stopwatch.GetTimestamp(), Volatile.Read(ref _alarmAt));
-        var timeout = sleep == Sleep.None ? TimeSpan.Zero : left.AtLeast(TimeSpan.Zero);
+        var timeout = maySleep ? left.AtLeast(TimeSpan.Zero) : TimeSpan.Zero;
         _selected.Clear();
         _selected.Add(_bell);
         _selected.AddRange(_sockets.Keys);
