@@ -1,5 +1,7 @@
 """A server that is dialled by name, when the address in use stops working."""
 
+import time
+
 import releases
 from tunnel_case import FORWARD, SERVER, Link, TunnelCase, needs
 
@@ -62,6 +64,21 @@ class ReleasedServerMoveTests(MoveCase):
 class MoveTests(MoveCase):
     def test_streams_move_to_a_network_with_only_ipv6_and_back(self):
         self.assert_moves_to_ipv6_and_back()
+
+    def test_an_idle_client_moves_without_waiting_for_its_keep_alive(self):
+        rarely = ("--keep-alive", "10m")
+        self.server(*rarely)
+        prefix, hosts = self.own_names(f"{SERVER} {NAME}\n")
+        client = self.client(*FORWARD, *rarely, server=NAME, prefix=prefix)
+
+        # Each gap between an idle client's pings is twice the last, so the next comes only at 32 s.
+        time.sleep(17)
+        self.add_ipv6()
+        hosts.write_text(f"{SERVER} {NAME}\n{TRANSLATED} {NAME}\n")
+        self.on_client("address flush dev wire0")
+        start = time.monotonic()
+        self.expect_log(client, f"has moved to [{TRANSLATED}]")
+        self.assertLess(time.monotonic() - start, 15)
 
     @needs("dnsmasq")
     def test_a_lookup_that_hangs_does_not_hold_up_the_next(self):

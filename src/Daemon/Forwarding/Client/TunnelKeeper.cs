@@ -215,6 +215,7 @@ internal sealed class TunnelKeeper(ClientSettings settings, TunnelContext contex
         using var tracking = context.Connections.Track(connection, () => keyName);
         var source = _tunnel;
         source.SetResult(StartTunnel(shared, keyName));
+        context.Detach(UplinkWatch.RunAsync(connection));
         context.Log.Connected(settings.Server, connection.RemoteEndPoint, keyName);
 
         _trouble = Log.Describe(await connection.Completion);
