@@ -126,7 +126,7 @@ class Schema(GeneratedCase):
         mistakes = {"name": {"alow": []}, "both-ends": {"listen": 4500, "tcp": []}, "choice": {"policy": "best"},
                     "shape": {"listen": {"port": 1}}, "switch": {"drain": True}, "top": [],
                     "entry": {"clients": {"ship": {"listen": 1}}}}
-        self.assertEqual(self.refused({**mistakes, "sound": {"listen": 4500}}), set(mistakes))
+        self.assertEqual(self.refused({**mistakes, "sound": {"listen": 4500, "log-level": "Warn"}}), set(mistakes))
 
     def test_a_file_that_names_its_schema_is_valid_and_loads(self):
         output(FORESEND, "keygen", "--out", self.folder / "key")

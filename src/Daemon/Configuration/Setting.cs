@@ -1,3 +1,5 @@
+using System.Collections.ObjectModel;
+
 namespace Foresend.Daemon.Configuration;
 
 /// <summary>One option, which means the same as a flag, an environment variable and a JSON property.</summary>
@@ -32,6 +34,9 @@ internal sealed record Setting(string Name, string Syntax, string Help)
     /// <summary>Whether a wrong value may be most of a secret, which an error must not repeat.</summary>
     public bool IsNeverQuoted { get; init; }
 
+    /// <summary>Other words that it takes, each for one of those in <see cref="Syntax"/>.</summary>
+    public IReadOnlyDictionary<string, string> Synonyms { get; init; } = ReadOnlyDictionary<string, string>.Empty;
+
     public string Flag => "--" + Name;
 
     public string Variable => VariablePrefix + Name.Replace('-', '_').ToUpperInvariant();
@@ -63,6 +68,6 @@ internal sealed record SettingValue(Setting Setting, string Text, string Origin,
         string unquoted = text is ['"' or '\'', .. var inner, var last] && last == text[0] ? inner.Trim() : text;
         return Setting.IsOff(unquoted) ? Setting.Off
             : Setting.IsFilePath ? FilePath.Resolve(text, Folder)
-            : unquoted;
+            : Setting.Synonyms.GetValueOrDefault(unquoted, unquoted);
     }
 }

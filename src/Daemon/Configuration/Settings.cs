@@ -121,7 +121,21 @@ internal static class Settings
     public static readonly Setting Control = new("control", "FILE|off", "The socket that 'foresend status' asks.")
     { IsFilePath = true, CanBeOff = true };
 
-    public static readonly Setting LogLevel = new("log-level", "debug|info|warning|error", "Default: info.");
+    public static readonly Setting LogLevel = new("log-level", "debug|info|warning|error", "Default: info.")
+    {
+        Synonyms = new Dictionary<string, string>(StringComparer.OrdinalIgnoreCase)
+        {
+            ["trace"] = "debug",
+            ["verbose"] = "debug",
+            ["dbg"] = "debug",
+            ["information"] = "info",
+            ["inf"] = "info",
+            ["warn"] = "warning",
+            ["wrn"] = "warning",
+            ["err"] = "error",
+        },
+    };
+
     public static readonly Setting LogFormat = new("log-format", "text|json", "Default: text.");
 
     /// <summary>What a command needs to reach a server as a client does.</summary>

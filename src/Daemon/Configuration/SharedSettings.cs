@@ -41,7 +41,7 @@ internal sealed record SharedSettings
             Drain = Time(values, Settings.Drain, TimeSpan.Zero, usual.Drain),
             Metrics = values.One(Settings.Metrics, text => text == Setting.Off ? null : AddressSyntax.Bind(text), null),
             ControlPath = values.One<string?>(Settings.Control, path => path, null),
-            Verbosity = values.One(Settings.LogLevel, ParseVerbosity, usual.Verbosity),
+            Verbosity = values.One(Settings.LogLevel, Quantities.Choice<Verbosity>, usual.Verbosity),
             LogFormat = values.One(Settings.LogFormat, Quantities.Choice<LogFormat>, usual.LogFormat),
         };
     }
@@ -105,13 +105,4 @@ internal sealed record SharedSettings
             values.Warn($"{setting.Flag} has no effect without {Settings.Policy.Flag} {policy}");
         }
     }
-
-    private static Verbosity ParseVerbosity(string text) => text.ToLowerInvariant() switch
-    {
-        "trace" or "verbose" or "dbg" => Verbosity.Debug,
-        "information" or "inf" => Verbosity.Info,
-        "warn" or "wrn" => Verbosity.Warning,
-        "err" => Verbosity.Error,
-        _ => Quantities.Choice<Verbosity>(text),
-    };
 }

@@ -64,8 +64,9 @@ internal static class ConfigurationSchema
     {
         string[] words = Parameter.WordsIn(setting.Syntax);
         bool isChoice = !setting.IsSwitch && words.Length == setting.Syntax.Split('|').Length;
+        string pattern = OneOf([.. words, .. setting.Synonyms.Keys]);
         List<JsonNode> forms = isChoice
-            ? [Typed("null"), new JsonObject { ["type"] = "string", ["pattern"] = OneOf(words) }]
+            ? [Typed("null"), new JsonObject { ["type"] = "string", ["pattern"] = pattern }]
             : [Typed("null", "string", "number")];
         if (setting.IsSwitch || setting.CanBeOff)
         {
