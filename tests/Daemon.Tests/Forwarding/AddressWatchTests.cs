@@ -23,6 +23,55 @@ public class AddressWatchTests
     }
 
     [Test]
+    public void A_rare_sender_that_is_refused_need_not_send_again_to_be_moved()
+    {
+        var flow = new Flow(gapMs: 60_000) { IsAnswered = () => true };
+        flow.Run(60);
+        (flow.IsAnswered, flow.IsRefused, flow.LookUp) = (() => false, true, _ => [B]);
+        flow.Run(30);
+
+        Assert.That(flow.Address, Is.EqualTo(B));
+    }
+
+    [Test]
+    public void A_flow_that_was_always_refused_is_dialled_again_once_its_name_gains_an_address()
+    {
+        var flow = new Flow(known: [A, B]) { IsRefused = true, LookUp = _ => [A, B] };
+        flow.Run(100);
+        Assert.That(flow.Moves, Is.Zero);
+        flow.LookUp = _ => [A, B, C];
+        flow.Run(30);
+        Assert.That(flow.Moves, Is.EqualTo(1));
+        flow.Run(600);
+
+        Assert.That(flow.Moves, Is.EqualTo(1));
+    }
+
+    [Test]
+    public void A_flow_whose_few_answers_have_stopped_tries_an_address_that_its_name_gains()
+    {
+        var flow = new Flow { IsAnswered = () => true };
+        flow.Run(1);
+        (flow.IsAnswered, flow.LookUp) = (() => false, _ => [A, B]);
+        flow.Run(30);
+
+        Assert.That(flow.Address, Is.EqualTo(B));
+    }
+
+    [Test]
+    public void A_one_way_flow_whose_receiver_started_late_stays_when_its_name_gains_an_address()
+    {
+        var flow = new Flow { IsRefused = true };
+        flow.Run(10);
+        flow.IsRefused = false;
+        flow.Run(10);
+        flow.LookUp = _ => [A, B];
+        flow.Run(600);
+
+        Assert.That(flow.Moves, Is.Zero);
+    }
+
+    [Test]
     public void A_flow_that_is_answered_stays_and_costs_no_lookup()
     {
         var flow = new Flow { IsAnswered = () => true, LookUp = _ => [B] };
@@ -67,7 +116,7 @@ public class AddressWatchTests
     [Test]
     public void A_flow_that_goes_one_way_after_a_handshake_stays()
     {
-        var flow = new Flow { IsAnswered = () => true, LookUp = _ => [A, B] };
+        var flow = new Flow(known: [A, B]) { IsAnswered = () => true, LookUp = _ => [A, B] };
         flow.Run(1);
         flow.IsAnswered = () => false;
         flow.Run(600);
@@ -94,13 +143,15 @@ public class AddressWatchTests
         private readonly int _gapMs;
         private long _now;
 
-        public Flow(int gapMs = 250)
+        public Flow(int gapMs = 250, IPAddress[]? known = null)
         {
             _gapMs = gapMs;
-            _watch.OnDialled(0, A);
+            _watch.OnDialled(0, A, known ?? [A]);
         }
 
         public Func<bool> IsAnswered { get; set; } = () => false;
+
+        public bool IsRefused { get; set; }
 
         /// <summary>Takes the number of lookups so far, and returns null for one that fails.</summary>
         public Func<int, IPAddress[]?> LookUp { get; set; } = _ => [A];
@@ -124,7 +175,7 @@ public class AddressWatchTests
                     && LookUp(Lookups++) is { } found && _watch.Review(_now, found) is { } move)
                 {
                     Moves++;
-                    _watch.OnDialled(_now, Address = move.To[0]);
+                    _watch.OnDialled(_now, Address = move.To[0], found);
                 }
             }
         }
@@ -135,6 +186,10 @@ public class AddressWatchTests
             if (IsAnswered())
             {
                 _watch.OnAnswered(_now);
+            }
+            else if (IsRefused)
+            {
+                _watch.OnRefused();
             }
         }
     }

@@ -39,28 +39,36 @@ internal sealed class AddressWatch
 
     private readonly Lock _gate = new();
     private readonly HashSet<IPAddress> _foundSilent = [];
+    private IReadOnlyList<IPAddress> _known = [];
     private IPAddress? _address;
     private long? _unansweredSince;
+    private long? _refusedAt;
     private long _lastSent;
     private long _lastLookup;
     private long _longestWait;
     private int _exchanges;
     private int _agreeing;
     private bool _isHeard;
-    private bool _isRefused;
 
     public bool IsConversation => _exchanges >= ExchangesOfConversation;
 
     // It ends at the last datagram, because the last of a burst often needs no answer.
     private long Silence => _lastSent - _unansweredSince ?? 0;
 
+    // A receiver that was started late takes its datagrams without a word.
+    private bool IsRefused => _lastSent - _refusedAt < PatienceMs;
+
     private bool IsMute => IsConversation && Silence >= Math.Max(LeastSilenceMs, SilenceFactor * _longestWait);
 
-    public void OnDialled(long now, IPAddress address)
+    /// <param name="now">The time.</param>
+    /// <param name="address">Where the flow goes from now on.</param>
+    /// <param name="known">All that the name had when that was chosen.</param>
+    public void OnDialled(long now, IPAddress address, IReadOnlyList<IPAddress> known)
     {
         lock (_gate)
         {
-            (_address, _lastLookup, _agreeing, _isHeard, _isRefused) = (address, now, 0, false, false);
+            _known = known;
+            (_address, _lastLookup, _agreeing, _isHeard, _refusedAt) = (address, now, 0, false, null);
             _unansweredSince = _unansweredSince is null ? null : now;
         }
     }
@@ -83,16 +91,16 @@ internal sealed class AddressWatch
                 _exchanges = Math.Min(_exchanges + 1, ExchangesOfConversation);
             }
 
-            (_unansweredSince, _agreeing, _isHeard, _isRefused) = (null, 0, true, false);
+            (_unansweredSince, _agreeing, _isHeard, _refusedAt) = (null, 0, true, null);
         }
     }
 
-    /// <summary>Takes an ICMP error. Before the first answer, those are the <see cref="UdpDialer"/>'s matter.</summary>
+    /// <summary>Takes an ICMP error.</summary>
     public void OnRefused()
     {
         lock (_gate)
         {
-            _isRefused = _isHeard;
+            _refusedAt = _lastSent;
         }
     }
 
@@ -113,18 +121,22 @@ internal sealed class AddressWatch
     {
         lock (_gate)
         {
-            bool isInDoubt = IsUnanswered(now)
-                && (!allowed.Contains(_address) || (allowed.Count > 1 && (_isRefused || IsMute)));
+            // The dialer has tried the known addresses of a flow that was refused from its start. Of one that was
+            // answered only briefly, silence counts only if the name has changed too.
+            bool hasNews = allowed.Except(_known).Any();
+            bool hasFailed = IsRefused ? _isHeard || hasNews
+                : IsMute || (_isHeard && hasNews && !IsConversation && Silence >= LeastSilenceMs);
+            bool isInDoubt = IsUnanswered(now) && (!allowed.Contains(_address) || (allowed.Count > 1 && hasFailed));
             _agreeing = isInDoubt ? _agreeing + 1 : 0;
             return _agreeing < LookupsToAgree ? null
                 : !allowed.Contains(_address) ? new(_address!, "the name no longer has that address", allowed)
-                : _isRefused ? new(_address!, "it now refuses the datagrams", allowed)
+                : IsRefused ? new(_address!, "it refuses the datagrams", allowed)
                 : new(_address!, "it has stopped answering", NotFoundSilent(allowed)) { MayReturn = true };
         }
     }
 
     private bool IsUnanswered(long now) =>
-        _address is not null && (_exchanges > 0 ? Silence : now - _unansweredSince) >= PatienceMs;
+        _address is not null && (_exchanges > 0 && !IsRefused ? Silence : now - _unansweredSince) >= PatienceMs;
 
     /// <summary>Each address has its turn before any has a second.</summary>
     private List<IPAddress> NotFoundSilent(IReadOnlyList<IPAddress> allowed)

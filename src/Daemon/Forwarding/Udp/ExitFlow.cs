@@ -128,7 +128,7 @@ internal sealed class ExitFlow(long id, Target named, Target target, FlowOutlet 
             using var socket = new WatchedSocket(dialer.Connect());
             var address = ((IPEndPoint)socket.Socket.RemoteEndPoint!).Address;
             using var grant = route.Watch?.Invoke(address, Dispose);
-            Watch?.OnDialled(Environment.TickCount64, address);
+            Watch?.OnDialled(Environment.TickCount64, address, route.Addresses);
             Attach(socket, dialer);
             dialer.OnError(await RelayRepliesAsync(socket));
             while (_isHeardHere || !dialer.HasAlternative)
