@@ -354,19 +354,39 @@ class InterferenceTests(TunCase):
         self.assertTrue(self.status(client)["healthy"])
 
         self.bed.run(self.bed.client, f"ip route add {MOVED} {via}")
-        self.expect_log(client, f"takes {MOVED}/32 outside the tunnel")
+        self.expect_log(client, f"A route on wire0 takes {MOVED}/32 outside the tunnel")
         self.expect_health(client, False)
         self.bed.run(self.bed.client, f"ip route replace {MOVED} {via} proto static")
         self.expect_health(client, True)
         self.assertEqual(self.way_to(MOVED), "wire0")
         self.assertNotIn("put back", client.log.read_text())
 
+    def test_a_vpns_routes_and_the_one_to_the_gateway_are_left_alone(self):
+        def on_client(*commands):
+            for command in commands:
+                self.bed.run(self.bed.client, f"ip {command}")
+
+        gateway = "203.0.113.1"
+        on_client("tuntap add vpn0 mode tun", "link set vpn0 up", "route add 44.0.0.0/8 dev vpn0",
+                  f"route add {MOVED} dev vpn0", f"route add {gateway} dev wire0",
+                  f"route add default via {gateway} metric 9")
+        self.hub()
+        client = self.client(*DEVICE, *EVERYTHING, server=BEYOND)
+        self.assertEqual([self.way_to(address) for address in ("44.0.0.1", MOVED, gateway)], ["vpn0", "vpn0", "wire0"])
+        self.assertTrue(self.status(client)["healthy"])
+
+        # With a default route it may be a modem.
+        on_client("route add default dev vpn0 metric 10")
+        self.expect_way("44.0.0.1", "foresend0")
+        self.expect_health(client, False)
+
     def test_an_address_of_the_name_stays_outside_only_while_it_is_used_or_tried(self):
         names, _ = self.own_names(f"{WEB} hub.test\n{BEYOND} hub.test")
         self.hub("--listen", BEYOND)
         client = self.client(*DEVICE, *EVERYTHING, server="hub.test", prefix=["env", "RESOLV_MULTI=on", *names])
-        self.assertEqual((self.way_to(WEB), self.way_to(BEYOND)), ("foresend0", "wire0"))
-        self.assertTrue(self.status(client)["healthy"])
+        self.expect_way(WEB, "foresend0")
+        self.assertEqual(self.way_to(BEYOND), "wire0")
+        self.expect_health(client, True)
         client.kill()
         client.wait()
 

@@ -92,6 +92,7 @@ class TunnelCase(unittest.TestCase):
     def tearDown(self):
         logs = self.bed.logs()
         self.assertNotRegex(logs, "Unhandled exception|a bug in Foresend")
+        self.assertNotRegex(logs, r" (INF|WRN|ERR) .*\{[A-Z]\w+}", "a message has a field that was not filled in")
         self.assertNotIn(self.key.read_text().strip(), logs)
 
     def new_key(self, name):

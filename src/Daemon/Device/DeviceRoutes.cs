@@ -70,10 +70,9 @@ internal sealed class DeviceRoutes(TunDevice device, ILogger log)
     }
 
     /// <summary>The index of the interface that would reach an address if there were no device, if any.</summary>
-    public int? FindUplink(IPAddress address) => device.Kernel.ReadRoutes()
-        .Where(route => !IsOurs(route) && RoutePlan.Holds(route.Network, address))
-        .MinBy(route => (-route.Network.PrefixLength, route.Metric))?.Interface is > 0 and var index
-        && index != device.Index ? index : null;
+    public int? FindUplink(IPAddress address) =>
+        RoutePlan.Choose(device.Kernel.ReadRoutes().Where(route => !IsOurs(route)), address)?.Interface is { } index
+        && index > 0 && index != device.Index ? index : null;
 
     private static CommandException Refusal(string step, Win32Exception cause) =>
         new($"cannot {step}: {KernelErrors.Explain(cause)}.", cause);
@@ -121,8 +120,9 @@ internal sealed class DeviceRoutes(TunDevice device, ILogger log)
     {
         var routes = onDevice.ToLookup(IsOurs);
         var given = routes[false].Select(route => route.Network).ToHashSet();
-        var wanted = parts.Where(part => !given.Contains(part.Network))
-            .Select(part => new KernelRoute(part.Network, device.Index, part.Metric, HasGateway: false)).ToList();
+        var wanted = parts.Where(part => !given.Contains(part.Network)).Select(part =>
+            new KernelRoute(part.Network, device.Index, part.Metric, HasGateway: false) { IsPointToPoint = true })
+            .ToList();
         Dictionary<IPNetwork, CommandException> refused = [];
         int restored = 0;
         foreach (var route in wanted.Except(routes[true]))

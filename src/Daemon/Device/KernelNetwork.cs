@@ -14,7 +14,8 @@ internal sealed class KernelNetwork : IDisposable
 {
     private const ushort NewLink = 16, DeleteLink = 17, GetLink = 18, NewAddress = 20, GetAddress = 22;
     private const ushort MtuType = 4;
-    private const uint Up = 1;
+    private const int LinkIndexOffset = 4, LinkFlagsOffset = 8, LinkHeaderSize = 16;
+    private const uint Up = 1, PointToPoint = 0x10;
     private const byte MainTable = 254, Unicast = 1;
 
     // The makers of a route. Other numbers above Static belong to routing daemons.
@@ -36,10 +37,9 @@ internal sealed class KernelNetwork : IDisposable
 
     public (bool IsUp, int Mtu) ReadLink(int device)
     {
-        const int flagsOffset = 8, headerSize = 16;
         byte[] body = _netlink.Ask(GetLink, 0, Link(device))[0];
-        bool isUp = (BitConverter.ToUInt32(body, flagsOffset) & Up) != 0;
-        return (isUp, (int)Number(Find(body.AsSpan(headerSize), MtuType)));
+        bool isUp = (BitConverter.ToUInt32(body, LinkFlagsOffset) & Up) != 0;
+        return (isUp, (int)Number(Find(body.AsSpan(LinkHeaderSize), MtuType)));
     }
 
     public bool HasLink(int device)
@@ -95,13 +95,18 @@ internal sealed class KernelNetwork : IDisposable
 
     public List<KernelRoute> ReadRoutes()
     {
-        var bodies = _netlink.Ask(RouteMessage.Get, Dump, new byte[HeaderSize]);
+        var bodies = _netlink.Ask(RouteMessage.Get, Dump, new byte[HeaderSize])
+            .Where(body => body is [FamilyIPv4 or FamilyIPv6, _, 0, 0, MainTable, ..]
+                && (BitConverter.ToUInt32(body, FlagsOffset) & IsCached) == 0).ToList();
         var addresses = ReadAddresses();
+        var gateways = bodies.Select(DefaultGatewayOf).OfType<IPNetwork>().ToHashSet();
+        var pointToPoint = _netlink.Ask(GetLink, Dump, Link(0))
+            .Where(body => (BitConverter.ToUInt32(body, LinkFlagsOffset) & PointToPoint) != 0)
+            .Select(body => BitConverter.ToInt32(body, LinkIndexOffset)).ToHashSet();
         return
         [
-            .. bodies.Where(body => body is [FamilyIPv4 or FamilyIPv6, _, 0, 0, MainTable, ..]
-                    && (BitConverter.ToUInt32(body, FlagsOffset) & IsCached) == 0)
-                .Select(body => ReadRoute(body, addresses)),
+            .. bodies.Select(body => ReadRoute(body, addresses, gateways))
+                .Select(route => route with { IsPointToPoint = pointToPoint.Contains(route.Interface) }),
         ];
     }
 
@@ -125,7 +130,13 @@ internal sealed class KernelNetwork : IDisposable
         ];
     }
 
-    private static KernelRoute ReadRoute(ReadOnlySpan<byte> body, ILookup<int, InterfaceAddress> addresses)
+    private static IPNetwork? DefaultGatewayOf(byte[] body) =>
+        body[1] == 0 && Find(body.AsSpan(HeaderSize), Gateway) is [_, ..] address
+            ? new IPNetwork(new IPAddress(address), 8 * address.Length)
+            : null;
+
+    private static KernelRoute ReadRoute(
+        ReadOnlySpan<byte> body, ILookup<int, InterfaceAddress> addresses, HashSet<IPNetwork> gateways)
     {
         var attributes = body[HeaderSize..];
         var address = Find(attributes, Destination) is [_, ..] bytes ? new IPAddress(bytes)
@@ -141,6 +152,9 @@ internal sealed class KernelNetwork : IDisposable
             >= Static and not (Advertisement or Dhcp) => RouteOrigin.Configured,
             _ when !hasGateway && addresses[index].Any(own => RoutePlan.Holds(network, own.Address)) =>
                 RouteOrigin.Connected,
+
+            // A host whose address is a /32, as at many providers, has its gateway on the link by a route of its own.
+            _ when !hasGateway && gateways.Contains(network) => RouteOrigin.Connected,
 
             // The kernel makes a route to each prefix that a router advertises as on the link.
             Advertisement or Dhcp or Kernel => RouteOrigin.Pushed,

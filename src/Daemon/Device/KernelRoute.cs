@@ -14,7 +14,7 @@ internal enum RouteOrigin
     /// <summary>The network, by DHCP or a router advertisement.</summary>
     Pushed,
 
-    /// <summary>It leads to a network on which its interface has an address.</summary>
+    /// <summary>It leads to a network on which its interface has an address, or to the default gateway.</summary>
     Connected,
 }
 
@@ -25,4 +25,8 @@ internal enum RouteOrigin
 /// <param name="HasGateway">False for a network that the interface is on.</param>
 /// <param name="Origin">Who made it.</param>
 internal sealed record KernelRoute(
-    IPNetwork Network, int Interface, uint Metric, bool HasGateway, RouteOrigin Origin = RouteOrigin.Configured);
+    IPNetwork Network, int Interface, uint Metric, bool HasGateway, RouteOrigin Origin = RouteOrigin.Configured)
+{
+    /// <summary>Whether its interface leads to one peer, as a VPN's or a modem's does.</summary>
+    public bool IsPointToPoint { get; init; }
+}

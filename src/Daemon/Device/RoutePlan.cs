@@ -46,6 +46,10 @@ internal sealed class RoutePlan(IReadOnlyList<KernelRoute> others, IReadOnlyColl
     public static bool Holds(IPNetwork network, IPAddress address) =>
         address.AddressFamily == network.BaseAddress.AddressFamily && network.Contains(address);
 
+    /// <summary>The route that the kernel would take to an address.</summary>
+    public static KernelRoute? Choose(IEnumerable<KernelRoute> routes, IPAddress address) => routes
+        .Where(route => Holds(route.Network, address)).MinBy(route => (-route.Network.PrefixLength, route.Metric));
+
     /// <summary>The system's routes that compete for a network or a part of it. Default routes never win.</summary>
     public IEnumerable<(KernelRoute Route, RouteFate Fate)> RivalsIn(IPNetwork network) => others
         .Where(route => route.Network.PrefixLength > 0 && Holds(network, route.Network))
@@ -81,6 +85,11 @@ internal sealed class RoutePlan(IReadOnlyList<KernelRoute> others, IReadOnlyColl
         new(PacketAddress.LastOf(whole).ToIPAddress(), whole.PrefixLength + 1),
     ];
 
+    // A modem's interface looks the same, and its DHCP client may add routes. But the tunnel can leave by that one.
+    private bool IsOfVpn(KernelRoute route) => route.IsPointToPoint
+        && !others.Any(other => other.Interface == route.Interface && other.Network.PrefixLength == 0)
+        && !outside.Any(address => Choose(others, address)?.Interface == route.Interface);
+
     private RouteFate Judge(KernelRoute route, IPNetwork network)
     {
         var part = route.Network;
@@ -98,6 +107,7 @@ internal sealed class RoutePlan(IReadOnlyList<KernelRoute> others, IReadOnlyColl
             RouteOrigin.Connected => isWide ? RouteFate.Leaks : RouteFate.Kept,
             _ when part == network && route.HasGateway => RouteFate.Overridden,
             RouteOrigin.Pushed => RouteFate.Overridden,
+            RouteOrigin.Unknown when IsOfVpn(route) => RouteFate.Kept,
             RouteOrigin.Unknown => isWide ? RouteFate.Overridden : RouteFate.Leaks,
 
             // Half of all addresses is a default route in disguise. Two daemons would override each other for ever.
