@@ -92,16 +92,15 @@ class MulticastTests(TunnelCase):
         elsewhere.setblocking(False)
         self.assertRaises(BlockingIOError, elsewhere.recv, 100)
 
-    def test_a_reload_joins_where_the_routes_lead_and_a_reply_reaches_the_sender(self):
+    def test_a_reload_joins_once_a_route_leads_to_the_group_and_a_reply_reaches_the_sender(self):
         target, config = self.datagram_socket(self.bed.server, TARGET), self.folder / "client.json"
         config.write_text('{"proxy": 1080}')
         client = self.client("--config", config)
         config.write_text(json.dumps({"udp": f"{GROUP}:{PORT}:127.0.0.1:{TARGET}"}))
         client.send_signal(signal.SIGHUP)
-        self.expect_log(client, f"changed nothing: cannot join the multicast group {GROUP}: no route leads to it")
+        self.expect_log(client, "will keep trying to join it: no route leads to it")
         self.bed.run(self.bed.client, "ip route add default dev lan0")
-        client.send_signal(signal.SIGHUP)
-        self.expect_log(client, "Reloaded")
+        self.expect_log(client, "Joined the multicast group")
 
         sender = self.bed.socket(self.encoder, socket.SOCK_DGRAM)
         sender.settimeout(PATIENCE)
@@ -114,6 +113,17 @@ class MulticastTests(TunnelCase):
         self.expect_log(client, "Reloaded", times=2)
         self.assertNotIn(GROUP, self.bed.run(self.bed.client, "ip maddress"))
         self.assertNotIn("needs a restart", client.log.read_text())
+
+    def test_a_server_joins_a_group_for_a_client_only_if_a_rule_names_it(self):
+        self.bed.run(self.bed.server, "ip route add 224.0.0.0/4 dev wire0")
+        self.server("--listen", 4501, "--allow-reverse-udp", f"{GROUP}:{PORT}", "--allow-reverse-udp", f"*:{PORT}")
+        player = self.datagram_socket(self.bed.client, TARGET)
+        client = self.client(*(f"--reverse-udp={group}:{PORT}:127.0.0.1:{TARGET}" for group in (GROUP, "239.1.1.1")),
+                             server=f"{SERVER}:4501", ready="Forwarding the server's UDP")
+        self.expect_log(client, f"239.1.1.1:{PORT} with key laptop: denied")
+
+        self.run_on(self.bed.server, sys.executable, "-c", SEND, GROUP, PORT, "news")
+        self.assertEqual(player.recv(100), b"news")
 
     def test_a_group_can_be_a_target_and_what_cannot_work_says_why(self):
         self.bed.run(self.bed.server, "ip route add 224.0.0.0/4 dev wire0")
@@ -129,4 +139,6 @@ class MulticastTests(TunnelCase):
         sender.sendto(b"?", ("127.0.0.1", 5301))
         self.expect_log(self.daemon_of_server, "it is a broadcast address")
         self.assertIn("broadcast address", self.fails("--tcp", "10.88.0.255:5302:127.0.0.1:22"))
+        self.assertIn("no such interface", self.fails("--tcp", "[fe80::1%99]:5302:127.0.0.1:22"))
+        self.assertIn("needs the name of an interface", self.fails("--udp", "[fe80::1%lan9]:5302:127.0.0.1:22"))
         self.assertIn("there is no interface lan9", self.fails("--udp", f"{GROUP}:5302:127.0.0.1:22,interface=lan9"))

@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
+using Foresend.Daemon.Access;
 using Foresend.Daemon.Wire;
 
 namespace Foresend.Daemon.Configuration;
@@ -64,7 +65,7 @@ internal static class AddressSyntax
         [var host] when host is "*" or "localhost" || host.Count('.') > 1 || host.Contains(':') =>
             throw new FormatException($"it needs a port, as in {text}:PORT"),
         [var port] => (otherwise, port),
-        [var bind, var port] => (NoGroup(Local(bind)), port),
+        [var bind, var port] => (Local(bind), port),
         _ => throw Expected("[ADDRESS:]PORT", text),
     };
 
@@ -146,15 +147,15 @@ internal static class AddressSyntax
 
     public static bool IsDigits(string text) => text.Length > 0 && text.All(char.IsAsciiDigit);
 
-    public static IPAddress NoGroup(IPAddress address) => SharedAddresses.IsGroup(address)
-        ? throw new FormatException($"{address} is a multicast group, which only a client's --udp can listen to")
-        : address;
-
     private static void RequireOneHost(IPAddress? address, Predicate<IPAddress>? isBroadcast = null)
     {
-        if (address is not null && (isBroadcast ?? SharedAddresses.IsBroadcast)(NoGroup(address)))
+        string? kind = address is null ? null
+            : SharedAddresses.IsGroup(address) ? "multicast group"
+            : (isBroadcast ?? SharedAddresses.IsBroadcast)(address) ? "broadcast address"
+            : null;
+        if (kind is not null)
         {
-            throw new FormatException($"{address} is a broadcast address, which only a UDP forward can listen to");
+            throw new FormatException($"{address} is a {kind}, which only a UDP forward can listen to");
         }
     }
 

@@ -1,4 +1,5 @@
 using System.Net;
+using Foresend.Daemon.Access;
 using Foresend.Daemon.Packets;
 using Foresend.Daemon.Wire;
 

@@ -1,4 +1,5 @@
 using System.Net;
+using Foresend.Daemon.Access;
 using Foresend.Daemon.Wire;
 
 namespace Foresend.Daemon.Configuration;
@@ -42,13 +43,10 @@ internal static class UdpSyntax
         return WithGroup(forward with { Terms = terms }, AddressSyntax.Split(parts[0])[0], interfaceName);
     }
 
-    /// <summary>A group would show a client what the server's network carries, which no rule is meant for.</summary>
-    public static Forward Reverse(string text, UdpTerms terms)
-    {
-        var forward = Forward(text, terms);
-        AddressSyntax.NoGroup(forward.Bind.Address);
-        return forward;
-    }
+    public static Forward Reverse(string text, UdpTerms terms) =>
+        Forward(text, terms) is { Interface: null } forward
+            ? forward
+            : throw new FormatException("the server joins a group where its own routes lead, so name no interface");
 
     /// <summary>It needs a unit: our other times are in seconds when bare, and SRT's in milliseconds.</summary>
     public static TimeSpan? Deadline(string text) =>

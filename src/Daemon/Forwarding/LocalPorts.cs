@@ -192,9 +192,7 @@ internal sealed class LocalPorts(TunnelKeeper keeper, TunnelContext context) : I
         {
             if (entry.Kind == Kind.Udp)
             {
-                Udp = SharedAddresses.IsGroup(entry.Bind.Address)
-                    ? new UdpPort(new GroupMembership(entry.Bind, entry.Forward!.Interface, context))
-                    : new UdpPort(entry.Bind);
+                Udp = UdpPort.Open(entry.Bind, entry.Forward!.Interface, context);
             }
             else
             {

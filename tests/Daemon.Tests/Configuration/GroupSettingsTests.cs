@@ -28,8 +28,7 @@ public class GroupSettingsTests
         [Values("239.10.10.3", "[ff15::1]", "255.255.255.255")] string address) =>
         A_mistake_is_explained(flag.Replace("@", address), address[1] == '5' ? "broadcast address" : "multicast group");
 
-    [TestCase("--reverse-udp 239.10.10.3:1:a:1", "only a client's --udp")]
-    [TestCase("--allow-reverse-udp 239.10.10.3:1", "only a client's --udp")]
+    [TestCase("--reverse-udp 239.10.10.3:1:a:1,interface=eth0", "name no interface")]
     [TestCase("--udp 1:255.255.255.255:1", "broadcast address")]
     [TestCase("--udp 1:a:1,interface=eth0", "only for a multicast group")]
     [TestCase("--udp 239.10.10.3:1:a:1,interface=", "interface=NAME")]

@@ -1,6 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
-using Foresend.Daemon.Configuration;
+using Foresend.Daemon.Access;
 using Foresend.Daemon.Wire;
 
 namespace Foresend.Daemon.Forwarding.Common;
@@ -132,6 +132,11 @@ internal static class LocalSockets
             SocketError.AddressAlreadyInUse => "the port is in use",
             SocketError.AccessDenied => "permission is denied; a port below 1024 needs privileges",
             SocketError.AddressNotAvailable => "this host has no such address",
+
+            // .NET has no name for ENODEV, and Linux takes a missing zone for an invalid argument.
+            SocketError.SocketError when address.Address.IsIPv6LinkLocal => "this host has no such interface",
+            SocketError.InvalidArgument when address.Address.IsIPv6LinkLocal =>
+                "a link-local address needs the name of an interface that exists, as in fe80::1%eth0",
             _ => error.Message,
         };
         return new CommandException(

@@ -73,10 +73,10 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "Forwarding the server's {Protocol} {Address} to {Target}")]
     public static partial void ForwardingBack(this ILogger log, string protocol, IPEndPoint address, Target target);
 
-    [LoggerMessage(LogLevel.Information, "Joined the multicast group {Group} on {Interface}")]
-    public static partial void JoinedGroup(this ILogger log, IPAddress group, string @interface);
+    [LoggerMessage(LogLevel.Information, "Joined the multicast group {Group} on {InterfaceName}")]
+    public static partial void JoinedGroup(this ILogger log, IPAddress group, string interfaceName);
 
-    [LoggerMessage(LogLevel.Warning, "Out of the multicast group {Group}, and will join it again: {Reason}")]
+    [LoggerMessage(LogLevel.Warning, "Out of the multicast group {Group}, and will keep trying to join it: {Reason}")]
     public static partial void LostGroup(this ILogger log, IPAddress group, string reason);
 
     [LoggerMessage(LogLevel.Information, "No longer listening on {Protocol} {Address}")]

@@ -14,7 +14,7 @@ internal sealed class VisitorPort : IDatagramEntrance, IDisposable
     /// <exception cref="CommandException">The address cannot be had.</exception>
     public VisitorPort(IPEndPoint bind, Func<EntranceFlows> holder, TunnelContext context)
     {
-        (_port, _holder) = (new UdpPort(bind), holder);
+        (_port, _holder) = (UdpPort.Open(bind, interfaceName: null, context), holder);
 
         // A flow names the port, and only the client knows where that leads.
         var name = new Target(bind.Address, bind.Port);

@@ -1,5 +1,5 @@
 using System.Collections.Concurrent;
-using Foresend.Daemon.Configuration;
+using Foresend.Daemon.Access;
 using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Wire;
 

@@ -26,19 +26,21 @@ internal sealed class GroupMembership : IDisposable
     /// <param name="group">The group and the port.</param>
     /// <param name="interfaceName">A name, number or address. Null takes the system's route to the group.</param>
     /// <param name="context">Logs what becomes of the membership.</param>
-    /// <exception cref="CommandException">The port cannot be had, or the group cannot be joined.</exception>
+    /// <exception cref="CommandException">The port cannot be had, or the named interface cannot join.</exception>
     public GroupMembership(IPEndPoint group, string? interfaceName, TunnelContext context)
     {
         (_group, _interface) = (group, interfaceName);
         Socket = Bind(group);
-        if (Join() is { } trouble)
+
+        // A route may be yet to come, as at a boot, and the other forwards must not wait for it.
+        string? trouble = Join();
+        if (trouble is not null && interfaceName is not null)
         {
             Dispose();
             throw new CommandException($"cannot join the multicast group {group.Address}: {trouble}.");
         }
 
-        context.Log.JoinedGroup(group.Address, Where);
-        context.Detach(KeepAsync(context.Log));
+        context.Detach(KeepAsync(trouble, context.Log));
     }
 
     public Socket Socket { get; }
@@ -78,13 +80,11 @@ internal sealed class GroupMembership : IDisposable
         }
     }
 
-    private async Task KeepAsync(ILogger log)
+    private async Task KeepAsync(string? trouble, ILogger log)
     {
-        string? logged = null;
-        while (await _checks.WaitForNextTickAsync())
+        (string? logged, int? before) = (null, null);
+        while (true)
         {
-            int? before = _index;
-            string? trouble = Join();
             if (trouble is not null && trouble != logged)
             {
                 log.LostGroup(_group.Address, trouble);
@@ -94,7 +94,13 @@ internal sealed class GroupMembership : IDisposable
                 log.JoinedGroup(_group.Address, Where);
             }
 
-            logged = trouble;
+            if (!await _checks.WaitForNextTickAsync())
+            {
+                return;
+            }
+
+            (logged, before) = (trouble, _index);
+            trouble = Join();
         }
     }
 
@@ -119,7 +125,7 @@ internal sealed class GroupMembership : IDisposable
             _index = isMember ? index : null;
             return index is null ? $"there is no interface {_interface}"
                 : isMember ? null
-                : _interface is null ? "no route leads to it; name the interface, as in --udp ...,interface=eth0"
+                : _interface is null ? "no route leads to it; add one, or give --udp an interface=NAME"
                 : $"{_interface} does not take it ({new SocketException((int)error).Message})";
         }
         catch (NetworkInformationException e)

@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.Net;
 using System.Net.Sockets;
+using Foresend.Daemon.Access;
 using Foresend.Daemon.Forwarding.Common;
 using Foresend.Daemon.Native;
 using Foresend.Daemon.Wire;
@@ -40,7 +41,7 @@ internal sealed class UdpPort : IDisposable
     }
 
     /// <summary>Takes what is sent to a group, and answers each sender alone.</summary>
-    public UdpPort(GroupMembership group)
+    private UdpPort(GroupMembership group)
         : this(group.Socket, group)
     {
     }
@@ -70,6 +71,11 @@ internal sealed class UdpPort : IDisposable
     public bool IsClosed => _isClosed;
 
     public bool HasBacklog => _socket.Available > 0;
+
+    /// <summary>Binds an address, or joins it if it is a multicast group.</summary>
+    /// <exception cref="CommandException">The address cannot be had.</exception>
+    public static UdpPort Open(IPEndPoint bind, string? interfaceName, TunnelContext context) =>
+        SharedAddresses.IsGroup(bind.Address) ? new(new GroupMembership(bind, interfaceName, context)) : new(bind);
 
     /// <summary>Hands on each datagram in turn, until the port is disposed.</summary>
     /// <param name="forward">

@@ -2,7 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using Foresend.Daemon.Wire;
 
-namespace Foresend.Daemon.Configuration;
+namespace Foresend.Daemon.Access;
 
 /// <summary>
 /// Tells the addresses that stand for many hosts. Linux lets any socket bind one, and then most get nothing.
@@ -22,11 +22,12 @@ internal static class SharedAddresses
 
     private static SocketError Connect(IPAddress address, bool mayBroadcast)
     {
+        const int anyPort = 9;
         try
         {
             using var socket = new Socket(address.AddressFamily, SocketType.Dgram, ProtocolType.Udp);
             socket.EnableBroadcast = mayBroadcast;
-            socket.Connect(address, AddressSyntax.DefaultPort);
+            socket.Connect(address, anyPort);
             return SocketError.Success;
         }
         catch (SocketException e)
