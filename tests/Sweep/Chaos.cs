@@ -100,7 +100,8 @@ internal sealed class Chaos : IDisposable
     private void RequireBackupsSpared(bool isClient, Transmit transmit, byte[] datagram)
     {
         var paths = (isClient ? _scene.Pair.Client : _scene.Pair.Server).Connection.Paths;
-        if (PacketHeader.TryRead(datagram, out var header) && paths.Find(header.Path) is { IsStandingBy: true } path)
+        if (PacketHeader.TryRead(datagram, out var header)
+            && paths.Find(header.Path) is { Liveness.IsStandingBy: true } path)
         {
             Require(!paths.Backups.IsHidden(path) && transmit.Length <= path.Mtu.SafeSize,
                 "a backup carried something while it stood by");

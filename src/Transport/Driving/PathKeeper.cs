@@ -114,7 +114,7 @@ internal sealed class PathKeeper(
         _fence = fence;
         lock (driver.Gate)
         {
-            if (!IsWanted() || !(isFenceNew || (fence.Holds(path) && Current.Timeouts > 0)))
+            if (!IsWanted() || !(isFenceNew || (fence.Holds(path) && Current.Liveness.Timeouts > 0)))
             {
                 return false;
             }
@@ -175,12 +175,15 @@ internal sealed class PathKeeper(
     {
         var home = current.Home.Remote;
         var others = server.Known.Where(address => address != home);
-        return Core.Paths.Backups.IsHidden(current) ? [] : current.IsStandingBy ? [.. others] : [home, .. others];
+        return Core.Paths.Backups.IsHidden(current) ? []
+            : current.Liveness.IsStandingBy ? [.. others]
+            : [home, .. others];
     }
 
     private TimeSpan LookupGap(NetworkPath current) => !Core.Paths.HasActive && Core.IsAwaited(Clock.Now)
         ? LeastLookupGap
-        : (current.Silence(Clock.Now) * ProbeTimer.ShareOfSilence).AtLeast(LeastLookupGap).AtMost(LongestLookupGap);
+        : (current.Liveness.Silence(Clock.Now) * PathLiveness.ShareOfSilence)
+            .AtLeast(LeastLookupGap).AtMost(LongestLookupGap);
 
     private bool IsWanted()
     {

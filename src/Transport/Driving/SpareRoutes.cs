@@ -23,7 +23,7 @@ internal sealed class SpareRoutes(ClientDriver driver, SocketPlatform platform)
     public bool IsOpen => _addresses is not null;
 
     /// <summary>Whether a path has been silent for long enough to look for another route. Needs the gate.</summary>
-    public static bool AreWantedBy(NetworkPath path) => path.Silence(Clock.Now) >= Patience(path);
+    public static bool AreWantedBy(NetworkPath path) => path.Liveness.Silence(Clock.Now) >= Patience(path);
 
     /// <summary>Ends a trial that is decided or out of date, and returns the path's socket. Needs the gate.</summary>
     /// <param name="path">The path.</param>
@@ -40,7 +40,7 @@ internal sealed class SpareRoutes(ClientDriver driver, SocketPlatform platform)
         var now = Clock.Now;
         var isOutdated = now >= _replaceAt || wanted.Length == 0
             || (!wanted.ToHashSet().SetEquals(_addresses) && now - _startedAt >= RoundTrips(path));
-        return isOutdated || path.Timeouts == 0 || HasWon(path) ? End(path, home) : home;
+        return isOutdated || path.Liveness.Timeouts == 0 || HasWon(path) ? End(path, home) : home;
     }
 
     /// <summary>Whether the server has been heard on a spare, which is now the path's route. Needs the gate.</summary>
@@ -60,7 +60,8 @@ internal sealed class SpareRoutes(ClientDriver driver, SocketPlatform platform)
             }
 
             (_sockets, _addresses, _startedAt) = (sockets, addresses, Clock.Now);
-            _replaceAt = _startedAt + (path.Silence(_startedAt) / 2).AtLeast(Patience(path)).AtMost(LongestTrial);
+            var silence = path.Liveness.Silence(_startedAt);
+            _replaceAt = _startedAt + (silence / 2).AtLeast(Patience(path)).AtMost(LongestTrial);
             if (sockets.Length > 0)
             {
                 path.StartTrial([.. sockets.Select(spare => spare.Route)]);

@@ -40,10 +40,10 @@ internal sealed class Connection : IDisposable
         _paths = new PathTable(now, session, new PacketNumber(settings.FirstNumber), seed, settings.Memories);
         _payloads = new Payloads(session, settings, () => _paths.ReliableRoundTrip);
         _lifetime = new Lifetime(now, settings);
-        _demand = new Demand(_payloads, _lifetime);
+        _demand = new Demand(session.IsClient, _paths, _payloads, _lifetime);
         _inbound = new Inbound(now, session, _paths, _payloads, _lifetime, settings.FirstNumber);
         _writer = new PacketWriter(session, _payloads.Flows, _inbound.Flows);
-        _outbound = new Outbound(session.IsClient, settings.MaxRate, _paths, _payloads, _lifetime, _demand, _writer);
+        _outbound = new Outbound(settings.MaxRate, _paths, _payloads, _lifetime, _demand, _writer);
         _lifetime.OnAsked(now);
         if (session.IsClient)
         {
@@ -120,7 +120,7 @@ internal sealed class Connection : IDisposable
 
         _lifetime.OnDeadline(now);
         _payloads.IncomingDatagrams.OnDeadline(now);
-        _paths.OnDeadline(now, isNeeded: IsAwaited(now) || _lifetime.IsNearTimeout(now));
+        _paths.OnDeadline(now);
         if (_lifetime.IsResting(now))
         {
             Trim();

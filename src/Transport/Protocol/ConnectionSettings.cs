@@ -20,7 +20,7 @@ internal sealed record ConnectionSettings
 
     public TimeSpan IdleTimeout { get; init; } = TimeSpan.FromMinutes(2);
 
-    public TimeSpan KeepAlive { get; init; } = Protocol.KeepAlive.Usual;
+    public TimeSpan KeepAlive { get; init; } = Paths.KeepAlive.Usual;
 
     /// <summary>Several keep-alives fit in the timeout, so that a dead peer is not noticed much later.</summary>
     public TimeSpan KeepAliveInForce => KeepAlive.AtMost(IdleTimeout / 3);

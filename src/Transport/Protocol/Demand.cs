@@ -1,7 +1,9 @@
+using Foresend.Transport.Protocol.Paths;
+
 namespace Foresend.Transport.Protocol;
 
 /// <summary>Says whether an application is waiting for a silent connection, which decides how hard it tries.</summary>
-internal sealed class Demand(Payloads payloads, Lifetime lifetime)
+internal sealed class Demand(bool isClient, PathTable paths, Payloads payloads, Lifetime lifetime)
 {
     /// <summary>After this long, nobody is still watching. It outlasts the default idle timeout.</summary>
     public static readonly TimeSpan Patience = 150.Seconds();
@@ -21,5 +23,26 @@ internal sealed class Demand(Payloads payloads, Lifetime lifetime)
         (_grewAt, _backlog) = (backlog > _backlog ? now : _grewAt, backlog);
         return now - Instant.Max(_grewAt, lifetime.LastDataAt) < Patience
             && (payloads.Streams.Count > 0 || !payloads.IsDelivered);
+    }
+
+    public bool IsIdle(Instant now) => lifetime.IsResting(now) && (payloads.IsDelivered || !IsWaiting(now));
+
+    public PathContext ContextOf(Instant now, NetworkPath path)
+    {
+        var context = new PathContext(isClient, lifetime.KeepAlive, lifetime.LastDataAt, paths.All.Length > 1);
+        if (path.Liveness.Timeouts == 0)
+        {
+            return context;
+        }
+
+        // Every second on a backup costs money, so the way back is looked for at full pace.
+        var (isWaiting, hasActive, isRegular) = (IsWaiting(now), paths.HasActive, !path.Terms.IsBackup);
+        return context with
+        {
+            IsNeeded = (!hasActive && (isWaiting || lifetime.IsNearTimeout(now)))
+                || (isRegular && paths.Backups.AreEngaged && !IsIdle(now)),
+            IsDataWaiting = isWaiting && !payloads.IsDelivered && (!hasActive || path.Liveness.Timeouts > 1),
+            IsFailoverPending = isRegular && paths.Backups.ArePending,
+        };
     }
 }

@@ -49,11 +49,11 @@ internal sealed class Inbound : ISymbolSink, IDisposable
         }
 
         path ??= _paths.Accept(header.Path, route);
-        path.OnReceived(now, route, datagram.Length);
+        path.OnReceived(route, datagram.Length);
         var isNewest = path.Acks.OnReceived(now, number);
         if (!_session.IsClient)
         {
-            Migration.OnPacketFrom(path, route, datagram.Length, isNewest);
+            path.OnPacketFrom(route, datagram.Length, isNewest);
         }
 
         (_now, _arrivedBy) = (now, path);
@@ -63,12 +63,7 @@ internal sealed class Inbound : ISymbolSink, IDisposable
             wantsAnswer |= OnFrame(path, route, ref reader);
         }
 
-        // A backup's nudges would each buy a probe.
-        if (wantsAnswer || !path.Terms.IsBackup)
-        {
-            path.Probes.OnHeard();
-        }
-
+        path.Liveness.OnHeard(now, wantsAnswer);
         if (wantsAnswer)
         {
             path.Acks.OnAnswerWanted(now, path.RoundTrip.Smoothed);
@@ -144,10 +139,10 @@ internal sealed class Inbound : ISymbolSink, IDisposable
                 reader.ToEnd();
                 return false;
             case PacketFrame.Challenge:
-                path.OwedResponse = reader.UInt64();
+                path.Liveness.OnChallenge(reader.UInt64());
                 return false;
             case PacketFrame.Response:
-                Migration.OnResponse(_now, path, route, reader.UInt64());
+                path.OnResponse(_now, route, reader.UInt64());
                 return false;
             case PacketFrame.Close:
                 OnClose(isViolation: reader.Byte() != 0, code: reader.VarInt());
@@ -168,7 +163,7 @@ internal sealed class Inbound : ISymbolSink, IDisposable
         if (path.OnAck(_now, ack))
         {
             _lifetime.OnAnswered();
-            _keyAge.OnAcknowledged(_now, path.Probes.LastAnsweredSentAt);
+            _keyAge.OnAcknowledged(_now, path.LastAnsweredSentAt);
         }
     }
 

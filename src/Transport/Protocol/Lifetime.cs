@@ -37,9 +37,9 @@ internal sealed class Lifetime(Instant start, ConnectionSettings settings)
     public TimeSpan Unanswered(Instant now) => (now - _unansweredSince).AtLeast(TimeSpan.Zero);
 
     /// <summary>Whether a resting path's next probe could come too late to save the connection.</summary>
-    public bool IsNearTimeout(Instant now) => now + ProbeTimer.LongestRest >= _unansweredSince + settings.IdleTimeout;
+    public bool IsNearTimeout(Instant now) => now + PathLiveness.LongestRest >= _unansweredSince + settings.IdleTimeout;
 
-    public bool IsResting(Instant now) => now - LastDataAt > KeepAlive.AtMost(Protocol.KeepAlive.Usual) / 2;
+    public bool IsResting(Instant now) => now - LastDataAt > KeepAlive.AtMost(Paths.KeepAlive.Usual) / 2;
 
     public void OnData(Instant now) => LastDataAt = now;
 

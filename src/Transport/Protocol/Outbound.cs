@@ -8,14 +8,12 @@ namespace Foresend.Transport.Protocol;
 /// The way out: decides which packet is next, within the ceiling on rate, and when to be asked again.
 /// </summary>
 internal sealed class Outbound(
-    bool isClient, DataRate? maxRate, PathTable paths, Payloads payloads, Lifetime lifetime, Demand demand,
-    PacketWriter writer)
+    DataRate? maxRate, PathTable paths, Payloads payloads, Lifetime lifetime, Demand demand, PacketWriter writer)
 {
     // For a path whose MTU is too small. It may carry no data at all, and its acknowledgements describe few packets.
     private static readonly DataRate TrickleRate = new(8000);
 
     private readonly Scheduler _scheduler = new(paths, payloads.Flows);
-    private readonly KeepAlive _keepAlive = new(isClient, lifetime);
     private Pacer _ceiling = new();
     private Pacer _trickle = new();
     private Instant _askAgainAt = Instant.Never;
@@ -74,15 +72,7 @@ internal sealed class Outbound(
             }
         }
 
-        if (!paths.HasActive && demand.IsWaiting(now))
-        {
-            foreach (var path in paths.All)
-            {
-                path.Probes.Wake(now);
-            }
-        }
-
-        // Pings go first, since one may be chasing the packet before. Acknowledgements go last, to ride on data.
+        // Pings go first, since one may have to follow the packet before. Acknowledgements go last, to ride on data.
         foreach (var path in paths.All)
         {
             if (WriteUrgentControl(now, buffer, path) is { } control)
@@ -101,7 +91,7 @@ internal sealed class Outbound(
 
         foreach (var path in paths.All)
         {
-            if (path.IsProven && IsDue(now, path.Acks.DueAt) && MaySpeak(now, path))
+            if (path.Liveness.IsValidated && IsDue(now, path.Acks.DueAt) && MaySpeak(now, path))
             {
                 return writer.WriteControl(now, buffer, path);
             }
@@ -112,14 +102,12 @@ internal sealed class Outbound(
 
     private void ReviewBackups(Instant now)
     {
-        IsDue(now, paths.Backups.Review(now, isBusy: paths.Backups.AreEngaged && !IsIdle(now)));
+        IsDue(now, paths.Backups.Review(now));
         while (paths.Backups.ReplaceUnwanted() is { } retired)
         {
             payloads.AnnounceRetired(retired);
         }
     }
-
-    private bool IsIdle(Instant now) => lifetime.IsResting(now) && (payloads.IsDelivered || !demand.IsWaiting(now));
 
     private bool MaySpeak(Instant now, NetworkPath path) =>
         !paths.Backups.IsHidden(path) && (path.Ceiling is null || IsDue(now, path.Ceiling.ControlAt));
@@ -168,50 +156,39 @@ internal sealed class Outbound(
             return null;
         }
 
-        // A nudge from a new address is not worth a challenge until there is something to send there.
-        var wantsProof = !path.Terms.IsBackup || path.Acks.HasNews
-            || (!path.IsStandingBy && (path.Sent.BytesInFlight > 0 || !path.IsProven));
-        if (wantsProof && path.Proof is { } proof && IsDue(now, proof.DueAt(path.RoundTrip.Smoothed)))
+        var liveness = path.Liveness;
+        if (path.Sent.BytesInFlight == 0 && !liveness.IsStandingBy
+            && Array.Exists(payloads.Flows, flow => flow.OwesFloor))
         {
-            return writer.WriteChallenge(now, buffer, path, proof);
+            liveness.RequestPing();
         }
 
-        if (!path.IsProven)
+        var probe = liveness.Poll(now, demand.ContextOf(now, path));
+        if (probe == Probe.Challenge)
         {
-            return null;
+            return writer.WriteChallenge(now, buffer, path, liveness.Validation!);
         }
 
-        if (path.Sent.BytesInFlight == 0 || path.IsStandingBy)
+        if (probe == Probe.Ping && paths.ShouldCarry(path))
         {
-            path.OwesPing |= IsDue(now, _keepAlive.PingAt(path, hasOtherPaths: paths.All.Length > 1))
-                || (!path.IsStandingBy && Array.Exists(payloads.Flows, flow => flow.OwesFloor));
-        }
-
-        // A path that has never answered may only be slower than was guessed.
-        if (path is { State: PathState.Failing, IsStandingBy: false } && (path.Timeouts > 1 || !paths.HasActive)
-            && !payloads.IsDelivered && demand.IsWaiting(now))
-        {
-            IsDue(now, path.Probes.Hurry(now, path.Sent.PacketsInFlight, path.RoundTrip.Smoothed, path.Rate));
+            lifetime.OnAsked(now);
         }
 
         // Data that never pauses must not keep an acknowledgement waiting for room.
-        if (path.OwesPing || path.OwedResponse is not null || now > path.Acks.DueAt + AckSchedule.MaxDelay)
+        if (probe == Probe.Ping
+            || (liveness.IsValidated && (liveness.OwesResponse || now > path.Acks.DueAt + AckSchedule.MaxDelay)))
         {
-            if (path.OwesPing && paths.ShouldCarry(path))
-            {
-                lifetime.OnAsked(now);
-            }
-
             return writer.WriteControl(now, buffer, path);
         }
 
-        if (IsDue(now, _keepAlive.NudgeAt(path)))
+        if (probe == Probe.NatKeepAlive)
         {
-            return writer.WriteNudge(now, buffer, path);
+            return writer.WriteNatKeepAlive(now, buffer, path);
         }
 
         return path.State == PathState.Active && path.Mtu.NextProbe > 0 && IsDue(now, _trickle.FreeAt)
-            && !(path.Terms.IsBackup && IsIdle(now)) && (path.Ceiling is null || IsDue(now, path.Ceiling.FreeAt))
+            && !(path.Terms.IsBackup && demand.IsIdle(now))
+            && (path.Ceiling is null || IsDue(now, path.Ceiling.FreeAt))
             ? Meter(now, path, writer.WriteMtuProbe(now, buffer, path))
             : null;
     }

@@ -73,14 +73,14 @@ internal sealed class PacketWriter(Session session, FlowSender[] senders, FlowRe
             path.Terms.Write(ref packet);
         }
 
-        if (path.OwedResponse is { } echo)
+        if (path.Liveness.TakeResponse() is { } echo)
         {
             packet.Byte((byte)PacketFrame.Response);
             packet.UInt64(echo);
-            path.OwedResponse = null;
         }
 
-        if (path.OwesPing)
+        var isPing = path.Liveness.OwesPing;
+        if (isPing)
         {
             // The floors let the receiver free the old symbols that it keeps for repairs.
             packet.Byte((byte)PacketFrame.Ping);
@@ -93,11 +93,11 @@ internal sealed class PacketWriter(Session session, FlowSender[] senders, FlowRe
             }
         }
 
-        return Seal(now, buffer, packet.Length, path, new SentPacket { HasTerms = path.OwesTerms }, path.OwesPing);
+        return Seal(now, buffer, packet.Length, path, new SentPacket { HasTerms = path.OwesTerms }, isPing);
     }
 
     /// <summary>The smallest packet there is, which only holds a NAT's mapping.</summary>
-    public Transmit WriteNudge(Instant now, Span<byte> buffer, NetworkPath path)
+    public Transmit WriteNatKeepAlive(Instant now, Span<byte> buffer, NetworkPath path)
     {
         var packet = Begin(buffer, path);
         if (path.OwesTerms)
@@ -118,14 +118,14 @@ internal sealed class PacketWriter(Session session, FlowSender[] senders, FlowRe
         return Seal(now, buffer, frames.Length, path, new SentPacket { IsMtuProbe = true }, wantsAnswer: true);
     }
 
-    public Transmit WriteChallenge(Instant now, Span<byte> buffer, NetworkPath path, AddressProof proof)
+    public Transmit WriteChallenge(Instant now, Span<byte> buffer, NetworkPath path, PathValidation validation)
     {
         var packet = Begin(buffer, path);
         packet.Byte((byte)PacketFrame.Challenge);
-        packet.UInt64(proof.Challenge);
+        packet.UInt64(validation.Challenge);
         var transmit = Seal(now, buffer, packet.Length, path, new() { IsChallenge = true }, wantsAnswer: false);
-        proof.OnSent(now, transmit.Length);
-        return transmit with { Route = proof.Route };
+        validation.OnSent(now, transmit.Length);
+        return transmit with { Route = validation.Route };
     }
 
     public Transmit WriteClose(Instant now, Span<byte> buffer, NetworkPath path, CloseReason reason)

@@ -29,7 +29,7 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
         foreach (var path in paths.All)
         {
             var carries = paths.ShouldCarry(path);
-            if (path.Probes.OwesRepair && (carries || (quickest is null && path.IsInDoubt))
+            if (path.Liveness.OwesRepair && (carries || (quickest is null && path.Liveness.IsInDoubt))
                 && IsUnderCeiling(now, path, ref askAgainAt) && ChooseProbe(path) is { } probe)
             {
                 return probe;
@@ -95,7 +95,10 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
         {
             for (var i = 0; paths.All[i] != sent.Path; i++)
             {
-                paths.All[i].Probes.OwesRepair |= paths.All[i] is { IsInDoubt: true, Room: > 0 };
+                if (paths.All[i] is { Liveness.IsInDoubt: true, Room: > 0 })
+                {
+                    paths.All[i].Liveness.RequestRepair();
+                }
             }
         }
     }
@@ -174,7 +177,7 @@ internal sealed class Scheduler(PathTable paths, FlowSender[] flows)
 
     private Choice? ChooseProbe(NetworkPath path)
     {
-        path.Probes.OwesRepair = false;
+        path.Liveness.OnRepairChosen();
         foreach (var flow in flows)
         {
             if (flow.Repairer.ChooseProbe(path) is { } repair)

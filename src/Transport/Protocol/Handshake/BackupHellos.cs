@@ -13,7 +13,7 @@ internal sealed class BackupHellos
     private Instant _lastSentAt = Instant.LongAgo;
 
     /// <summary>How long the other routes have the first handshake to themselves.</summary>
-    public static TimeSpan HeadStart => Failover.Patience + 250.Ms();
+    public static TimeSpan HeadStart => Backups.Patience + 250.Ms();
 
     public void SetRoutes(IReadOnlyCollection<Route> backups)
     {

@@ -6,16 +6,12 @@ using Foresend.Transport.Wire;
 namespace Foresend.Transport.Protocol.Paths;
 
 /// <summary>One way to the peer, with its own packet numbers, MTU, loss model and congestion controller.</summary>
-internal sealed class NetworkPath : IFateListener
+internal sealed class NetworkPath : IFateListener, IPathView
 {
-    // After this many timeouts only probes go out.
-    private const int TimeoutsToSilence = 4;
-
     private static readonly TimeSpan LongIdle = 10.Seconds();
 
     private readonly PeerClock _peerClock = new();
     private PacketNumber _firstOnRoute;
-    private bool _isTrusted;
     private bool _heardNews;
     private AckDelays _delays;
     private Instant _lastCargoAt;
@@ -34,8 +30,8 @@ internal sealed class NetworkPath : IFateListener
         PathId id, Route route, TimeSpan roundTrip, PacketNumber first, bool isTrusted, Random random, byte[] secret,
         LinkMemory? memory)
     {
-        (Id, Home, _isTrusted, _firstOnRoute) = (id, route, isTrusted, first);
-        Probes = new Prober(random);
+        (Id, Home, _firstOnRoute) = (id, route, first);
+        Liveness = new PathLiveness(this, isTrusted, random);
         _delays = new AckDelays(roundTrip);
         Sent = new SentPackets(first, new SkippedNumbers(secret, id), this);
         Acks = new AckSchedule(first);
@@ -68,61 +64,25 @@ internal sealed class NetworkPath : IFateListener
 
     public CongestionController Congestion { get; private set; }
 
-    /// <summary>At a server, the test of the last other address that this path's packets came from.</summary>
-    public AddressProof? Proof { get; set; }
+    public PathLiveness Liveness { get; }
 
-    /// <summary>Whether anything but a challenge may be sent to <see cref="Route"/>.</summary>
-    public bool IsProven => Proof?.Route != Route;
-
-    /// <summary>A challenge that waits for its response.</summary>
-    public ulong? OwedResponse { get; set; }
-
-    public Prober Probes { get; }
-
-    /// <inheritdoc cref="Prober.OwesPing"/>
-    public bool OwesPing { get => Probes.OwesPing; set => Probes.OwesPing = value; }
-
-    public PathTerms Terms
-    {
-        get;
-        set
-        {
-            field = value;
-            CapAt(value.MaxRate);
-        }
-    }
+    public PathTerms Terms { get; private set; }
 
     /// <summary>At a client, whether the server has yet to acknowledge them.</summary>
-    public bool OwesTerms { get; set; }
+    public bool OwesTerms { get; private set; }
 
     public PathCeiling? Ceiling { get; private set; }
-
-    /// <summary>Whether it is a backup, and not needed now.</summary>
-    public bool IsStandingBy { get; set; }
 
     /// <summary>At a client, the number under which it was first opened.</summary>
     public PathId Origin { get; init; }
 
-    public Instant LastSentAt { get; private set; } = Instant.LongAgo;
+    /// <summary>When the newest packet that is known to have arrived was sent.</summary>
+    public Instant LastAnsweredSentAt { get; private set; } = Instant.LongAgo;
 
-    public Instant LastHeardAt { get; private set; } = Instant.LongAgo;
-
-    public Instant LastAnsweredAt { get; private set; } = Instant.LongAgo;
-
-    public PathState State =>
-        !_isTrusted || !IsProven ? PathState.Validating
-        : Timeouts > 0 ? PathState.Failing
-        : IsStandingBy ? PathState.Standby
-        : PathState.Active;
-
-    /// <summary>Whether it is failing, but for so short a time that it is likelier to be unlucky than dead.</summary>
-    public bool IsInDoubt => Timeouts is 1 or 2 && State == PathState.Failing && !IsStandingBy;
-
-    public int Timeouts => Probes.Timer.Timeouts;
+    public PathState State => Liveness.State;
 
     /// <summary>How many more bytes may be in flight. It is negative when the window has shrunk.</summary>
-    public double Room =>
-        Timeouts < TimeoutsToSilence ? Congestion.Window - Sent.BytesInFlight : double.NegativeInfinity;
+    public double Room => Liveness.MaySendData ? Congestion.Window - Sent.BytesInFlight : double.NegativeInfinity;
 
     /// <summary>The best guess at the rate with which a backlog would leave.</summary>
     public DataRate Rate => Ceiling is null ? Congestion.BestRate : DataRate.Min(Congestion.BestRate, Ceiling.Rate);
@@ -135,16 +95,22 @@ internal sealed class NetworkPath : IFateListener
     /// </summary>
     public TimeSpan Delay => RoundTrip.Smoothed * (0.5 + (Loss.Measured * Loss.Measured));
 
-    public Instant Deadline => Instant.Min(Instant.Min(Sent.LossDeadline, ChaseAt), Probes.Timer.Deadline(RoundTrip));
+    public Instant Deadline => Instant.Min(Sent.LossDeadline, Liveness.Deadline);
 
-    private Instant ChaseAt => Sent.BytesInFlight >= Windows.Initial / 2 && Room <= 0 && double.IsFinite(Room)
-        && !IsStandingBy ? Probes.ChaseAt(RoundTrip.Smoothed) : Instant.Never;
+    int IPathView.PacketsInFlight => Sent.PacketsInFlight;
+
+    bool IPathView.IsBlocked => Sent.BytesInFlight >= Windows.Initial / 2 && Room <= 0;
+
+    bool IPathView.OwesAck => Acks.HasNews;
 
     /// <summary>The bytes on the wire of a packet with this many bytes of frames.</summary>
     public int WireSize(int frames) => frames + PacketHeader.Overhead + Route.Remote.HeaderSize;
 
-    /// <inheritdoc cref="ProbeTimer.Silence"/>
-    public TimeSpan Silence(Instant now) => Probes.Timer.Silence(now);
+    public void SetTerms(PathTerms terms, bool announce)
+    {
+        (Terms, OwesTerms) = (terms, announce);
+        CapAt(terms.MaxRate);
+    }
 
     public void CapAt(DataRate? rate) => Ceiling = rate is { } most ? new PathCeiling(most) : null;
 
@@ -158,14 +124,14 @@ internal sealed class NetworkPath : IFateListener
             : Congestion.Mark(now, Sent.BytesInFlight);
         Sent.Add(packet);
         Ceiling?.OnSent(now, bytes);
-        LastSentAt = now;
         (_bytesSent, _packetsSent) = (_bytesSent + bytes, _packetsSent + 1);
-        if (wantsAnswer)
-        {
-            Probes.OnAsked(now, packet.IsMtuProbe || (packet.Cargo.Flow is not null && Mtu.Suspects(packet.Size)));
-        }
+        Liveness.OnSent(now, wantsAnswer);
 
-        OwesPing |= isFollowed;
+        // A packet that may be too large is followed by a small one, whose answer tells.
+        if (isFollowed || packet.IsMtuProbe || (packet.Cargo.Flow is not null && Mtu.Suspects(packet.Size)))
+        {
+            Liveness.RequestPing();
+        }
     }
 
     /// <summary>Call before a flow asks for the odds of a new symbol.</summary>
@@ -179,10 +145,9 @@ internal sealed class NetworkPath : IFateListener
         _lastCargoAt = now;
     }
 
-    public void OnReceived(Instant now, in Route route, int size)
+    public void OnReceived(in Route route, int size)
     {
         (_bytesReceived, _packetsReceived) = (_bytesReceived + size + route.Remote.HeaderSize, _packetsReceived + 1);
-        LastHeardAt = now;
         if (Trial is { } trial && trial.Includes(route))
         {
             // The server has been heard on a spare, which ends the trial.
@@ -195,15 +160,35 @@ internal sealed class NetworkPath : IFateListener
         }
     }
 
+    /// <summary>At a server. A path that has no validated address yet follows the client at once.</summary>
+    public void OnPacketFrom(in Route route, int size, bool isNewest)
+    {
+        Liveness.OnPacketFrom(route, size, isNewest);
+        if (isNewest && !Liveness.IsValidated && route != Home)
+        {
+            Reroute(route);
+        }
+    }
+
+    public void OnResponse(Instant now, in Route from, ulong echo)
+    {
+        if (Liveness.OnResponse(from, echo) is { } validated)
+        {
+            Reroute(validated);
+            Liveness.OnNothingOverdue(now);
+        }
+    }
+
     /// <summary>Returns whether the acknowledgement told of any packet that wanted an answer.</summary>
     public bool OnAck(Instant now, in AckFrame ack)
     {
         _heardNews = false;
+        TimeSpan? lateBy = null;
         var newest = Sent.OnAck(now, ack, RoundTrip.Smoothed, _delays);
         if (newest is var (number, mark, held) && number >= _firstOnRoute && _heardNews)
         {
             var roundTrip = now - mark.SentAt - held;
-            Probes.OnArrived(mark.SentAt, lateBy: roundTrip - RoundTrip.Smoothed);
+            (LastAnsweredSentAt, lateBy) = (mark.SentAt, roundTrip - RoundTrip.Smoothed);
             RoundTrip.Add(now, roundTrip);
             _ackDelay += (held.AtMost(AckSchedule.MaxDelay) - _ackDelay) / 8;
             var arrivedAt = _peerClock.ArrivalOf(now, mark.SentAt, ack.ArrivedAt, roundTrip);
@@ -212,11 +197,8 @@ internal sealed class NetworkPath : IFateListener
 
         if (_heardNews || Sent.BytesInFlight == 0)
         {
-            _isTrusted |= _heardNews;
-            LastAnsweredAt = _heardNews ? now : LastAnsweredAt;
-            Probes.OwesRepair = false;
+            Liveness.OnAck(now, _heardNews, lateBy);
             Trial?.PreferHome();
-            Probes.OnAnswered(now, Sent.BytesInFlight > 0);
         }
 
         return _heardNews;
@@ -230,22 +212,24 @@ internal sealed class NetworkPath : IFateListener
             Sent.OnLossDeadline(now);
             if (Sent.BytesInFlight == 0)
             {
-                Probes.OnAnswered(now, isMoreInFlight: false);
+                Liveness.OnNothingOverdue(now);
             }
         }
 
-        OwesPing |= now >= ChaseAt;
-        if (now < Probes.Timer.Deadline(RoundTrip))
+        if (!Liveness.OnDeadline(now))
         {
             return false;
         }
 
-        Probes.OnTimeout(now, RoundTrip);
         Trial?.OnTimeout();
         return true;
     }
 
-    public void StartTrial(params Route[] spares) => (Trial, OwesPing) = (new RouteTrial(Home, spares), true);
+    public void StartTrial(params Route[] spares)
+    {
+        Trial = new RouteTrial(Home, spares);
+        Liveness.RequestPing();
+    }
 
     /// <summary>Returns the route that the path keeps.</summary>
     public Route EndTrial()
@@ -270,7 +254,8 @@ internal sealed class NetworkPath : IFateListener
         }
 
         // What went to the old address tells nothing of loss or rate on the way to the new one.
-        (Home, _firstOnRoute, OwesPing) = (route, Sent.Next, true);
+        (Home, _firstOnRoute) = (route, Sent.Next);
+        Liveness.RequestPing();
         Trial?.PreferHome();
         Mtu.OnProbeAbandoned();
     }
@@ -289,7 +274,11 @@ internal sealed class NetworkPath : IFateListener
 
     void IFateListener.OnSettled(Instant now, PacketNumber number, in SentPacket packet)
     {
-        OwesPing |= OwesTerms && packet.HasTerms;
+        if (OwesTerms && packet.HasTerms)
+        {
+            Liveness.RequestPing();
+        }
+
         if (number < _firstOnRoute || packet.IsChallenge)
         {
             return;

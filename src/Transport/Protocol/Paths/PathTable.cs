@@ -69,7 +69,7 @@ internal sealed class PathTable(
 
     public bool HasSeveralActive => _paths.FindIndex(IsActive) != _paths.FindLastIndex(IsActive);
 
-    public bool HasSilent => _paths.Exists(path => path is { Timeouts: > 0, IsStandingBy: false });
+    public bool HasSilent => _paths.Exists(path => path.Liveness is { Timeouts: > 0, IsStandingBy: false });
 
     /// <summary>A path in doubt, or with too small an MTU, carries data only when there is none better.</summary>
     public bool ShouldCarry(NetworkPath path) => IsSound(path)
@@ -112,7 +112,6 @@ internal sealed class PathTable(
 
         var path = Add(new PathId(_nextId), route, isTrusted: _nextId++ == 0, origin);
         Backups.SetTerms(path, terms);
-        path.OwesTerms = Backups.AreTermsShared && terms != default;
         return path;
     }
 
@@ -136,9 +135,13 @@ internal sealed class PathTable(
 
     public NetworkPath Accept(PathId id, Route route)
     {
-        var isProven = route.Remote == session.ProvenAddress;
-        var path = Add(id, route, isTrusted: isProven);
-        path.Proof = isProven ? null : new AddressProof(route);
+        var isValidated = route.Remote == session.ProvenAddress;
+        var path = Add(id, route, isTrusted: isValidated);
+        if (!isValidated)
+        {
+            path.Liveness.OnOpenedByStranger();
+        }
+
         return path;
     }
 
@@ -154,31 +157,14 @@ internal sealed class PathTable(
         }
     }
 
-    public void OnDeadline(Instant now, bool isNeeded)
+    public void OnDeadline(Instant now)
     {
         foreach (var path in All)
         {
-            if (!path.OnDeadline(now))
-            {
-                continue;
-            }
-
-            if (path.IsStandingBy)
-            {
-                path.Sent.WriteOff(bulkToo: true);
-                path.Probes.GiveUp();
-                continue;
-            }
-
             // One timeout may be chance. Urgent data cannot wait to see, but a window of bulk is costly to send twice.
-            if (HasActive)
+            if (path.OnDeadline(now) && (path.Liveness.IsStandingBy || HasActive))
             {
-                path.Sent.WriteOff(bulkToo: path.Timeouts > 1);
-            }
-
-            if (HasActive || !isNeeded)
-            {
-                path.Probes.Rest(now, path.Terms.IsBackup ? ProbeTimer.LongestRestOfBackup : ProbeTimer.LongestRest);
+                path.Sent.WriteOff(bulkToo: path.Liveness.IsStandingBy || path.Liveness.Timeouts > 1);
             }
         }
     }
@@ -191,7 +177,10 @@ internal sealed class PathTable(
         foreach (var path in All)
         {
             path.Trial?.PreferHome();
-            path.OwesPing |= !path.IsStandingBy;
+            if (!path.Liveness.IsStandingBy)
+            {
+                path.Liveness.RequestPing();
+            }
         }
     }
 
@@ -227,16 +216,18 @@ internal sealed class PathTable(
     }
 
     private static bool IsQuicker(NetworkPath path, NetworkPath other) =>
-        path.IsStandingBy == other.IsStandingBy ? path.Delay < other.Delay : other.IsStandingBy;
+        path.Liveness.IsStandingBy == other.Liveness.IsStandingBy
+            ? path.Delay < other.Delay
+            : other.Liveness.IsStandingBy;
 
     private static bool IsActive(NetworkPath path) => path.State == PathState.Active;
 
     private static bool IsSound(NetworkPath path) => IsActive(path) && !path.Mtu.IsTooSmall;
 
     /// <summary>When no path is active. A backup in doubt is a better bet than a path that has failed.</summary>
-    private bool IsWorthTrying(NetworkPath path) => path.IsProven && (path.Terms.IsBackup
+    private bool IsWorthTrying(NetworkPath path) => path.Liveness.IsValidated && (path.Terms.IsBackup
         ? Backups.AreEngaged
-        : !Backups.AreEngaged || !_paths.Exists(other => other is { Terms.IsBackup: true, IsProven: true }));
+        : !Backups.AreEngaged || !_paths.Exists(other => other.Terms.IsBackup && other.Liveness.IsValidated));
 
     private NetworkPath Add(PathId id, Route route, bool isTrusted, PathId? origin = null)
     {

@@ -131,16 +131,6 @@ internal sealed class SentPackets(PacketNumber first, SkippedNumbers skips, IFat
         }
     }
 
-    /// <summary>Expects no word of what is in flight: it is repaired, and leaves the window.</summary>
-    public void Abandon(Instant now)
-    {
-        LossDeadline = Instant.Never;
-        while (_unsettled < _packets.End)
-        {
-            Settle(now, ref _packets[_unsettled], Fate.Forgotten);
-        }
-    }
-
     public void Trim() => _packets.Trim();
 
     private static void WriteOff(ref SentPacket packet)

@@ -5,7 +5,7 @@ namespace Foresend.Transport.Protocol.Paths;
 /// so that it ends only when enough have been sent. Each round trip therefore has as many pings as packets are
 /// unanswered. Once those are spent it is an outage, whose end is looked for at gaps that grow with it.
 /// </summary>
-internal struct Volley
+internal struct ProbeBurst
 {
     // As many bytes as about thirteen full packets.
     private const int Pings = 256;
@@ -33,18 +33,16 @@ internal struct Volley
     /// <summary>How long after the last packet the next ping is due, or null if the timer's probes will do.</summary>
     /// <param name="silence">How long the silence was when that packet left.</param>
     /// <param name="timeouts">How many it has had.</param>
-    /// <param name="unanswered">The packets in flight.</param>
-    /// <param name="roundTrip">The path's usual round trip.</param>
-    /// <param name="rate">The path's rate.</param>
-    public readonly TimeSpan? Gap(TimeSpan silence, int timeouts, int unanswered, TimeSpan roundTrip, DataRate rate)
+    /// <param name="path">The path.</param>
+    public readonly TimeSpan? Gap(TimeSpan silence, int timeouts, IPathView path)
     {
         // The run may be on the way back, so the pings thin out until each has an acknowledgement of its own.
         var least = _spent < Pings && silence >= StallMargin * _longestStall
             ? AnsweredAlone * Math.Min(2.0 * _spent / Pings, 1)
-            : silence * ProbeTimer.ShareOfSilence;
-        var gap = (roundTrip / Math.Clamp(unanswered, 1, MostInRoundTrip))
-            .AtLeast(least).AtLeast(rate.TimeFor(RoomForPing)).AtLeast(LeastGap);
-        return timeouts > (unanswered < LeastRun ? 1 : 0) && gap < ProbeTimer.LeastLongWait ? gap : null;
+            : silence * PathLiveness.ShareOfSilence;
+        var gap = (path.RoundTrip.Smoothed / Math.Clamp(path.PacketsInFlight, 1, MostInRoundTrip))
+            .AtLeast(least).AtLeast(path.Rate.TimeFor(RoomForPing)).AtLeast(LeastGap);
+        return timeouts > (path.PacketsInFlight < LeastRun ? 1 : 0) ? gap : null;
     }
 
     public void OnPing() => _spent++;

@@ -3,7 +3,7 @@ using Foresend.Sweep;
 namespace Foresend.Transport.Tests.Protocol;
 
 /// <summary>A run of losses that is counted in packets ends only when enough have been sent.</summary>
-public class VolleyTests
+public class ProbeBurstTests
 {
     [Test]
     public void A_run_of_a_hundred_losses_ends_within_ten_round_trips_and_the_time_to_answer_it(

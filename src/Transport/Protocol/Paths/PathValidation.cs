@@ -9,11 +9,11 @@ namespace Foresend.Transport.Protocol.Paths;
 /// </summary>
 /// <param name="route">The address under test.</param>
 /// <param name="isFormer">Whether the path has just left it, which an onlooker's copies may have caused.</param>
-internal sealed class AddressProof(Route route, bool isFormer = false)
+internal sealed class PathValidation(Route route, bool isFormer = false)
 {
     private const int Amplification = 3;
 
-    // A former address was proven, and may have no reason to speak, so it is asked this often unprompted.
+    // A former address was validated, and may have no reason to speak, so it is asked this often unprompted.
     private const int ChallengesToFormer = 3;
 
     private long _allowance;
