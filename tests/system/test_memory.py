@@ -9,7 +9,7 @@ import threading
 import time
 
 from releases import daemon_of
-from tunnel_case import FORWARD, TARGET, Link, TunnelCase, background, read_all, send_and_end
+from tunnel_case import FORWARD, Link, TunnelCase, background, read_all, send_and_end
 
 CAP = ["env", f"DOTNET_GCHeapHardLimit={96 << 20:x}"]
 CONTENT = random.Random(1).randbytes(3_000_000)
