@@ -19,13 +19,18 @@ internal sealed class MemoryAccount : IDisposable
     // The estimate changes with every packet, and other threads need not hear of each change.
     private const int EstimateStep = 4 << 10;
 
+    // A stream that has moved this much may hold as much again. One that has moved a tenth of it may hold a hundredth.
+    private const double TrustedAfter = 2 << 20;
+
+    private readonly bool _isClientsShare;
     private int _streams;
+    private int _backlogs;
     private bool _isOpen = true;
 
     /// <param name="budget">The whole.</param>
     /// <param name="owner">Equal for the connections of one client, or null for a connection by itself.</param>
     public MemoryAccount(MemoryBudget budget, object? owner = null) =>
-        (Budget, Share) = (budget, budget.Join(owner ?? new object()));
+        (Budget, Share, _isClientsShare) = (budget, budget.Join(owner ?? new object()), owner is not null);
 
     // An application may drop a connection that has ended, with bytes unread, and never dispose it.
     ~MemoryAccount() => Release();
@@ -41,10 +46,14 @@ internal sealed class MemoryAccount : IDisposable
     public long Estimate { get; private set; }
 
     /// <summary>
-    /// The bytes that are free for this connection. A client's own count a third more, so it can take only three
-    /// quarters of what the others leave.
+    /// The bytes that are free for this connection. At a server, a client's own count a third more, so it can take only
+    /// three quarters of what the others leave.
     /// </summary>
-    public long Free => Budget.ForBuffers - Budget.Buffered - (Share.Buffered / 3);
+    public long Free => Budget.ForBuffers - Budget.Buffered - (_isClientsShare ? Share.Buffered / 3 : 0);
+
+    /// <summary>Whether its client holds much, and more than three quarters of what the others leave.</summary>
+    public bool IsOverShare =>
+        Share.Buffered > Budget.Limit / 4 && Budget.Buffered + (Share.Buffered / 3) > Budget.ForBuffers;
 
     public bool HasRoomForStream => Budget.Streams + (Share.Streams / 3) < Budget.MaxStreams;
 
@@ -60,14 +69,15 @@ internal sealed class MemoryAccount : IDisposable
 
     /// <summary>The bytes that one direction of a stream may hold.</summary>
     /// <param name="moved">
-    /// How many have passed through it. A stream that nobody reads moves few. So new streams share the first half of
-    /// the budget, and get only a sliver of the second, which is for those that have shown that they flow.
+    /// How many have passed through it. A stream that nobody reads moves few, and gets a part that shrinks with the
+    /// number of backlogs, so that even thousands leave room. That room is for streams that have shown that they flow.
     /// </param>
     public long Allowance(long moved)
     {
         var free = Free;
-        var ofAny = Math.Max((free - (Budget.ForBuffers / 2)) / 4, free / 512);
-        return Math.Max(LeastAllowance, Math.Max(ofAny, Math.Min(moved / 8, free / 4)));
+        var ofAny = free / (16 + (6L * Budget.Backlogs));
+        var earned = (long)Math.Min(moved * (moved / TrustedAfter), free / 2);
+        return Math.Max(LeastAllowance, Math.Max(ofAny, earned));
     }
 
     /// <summary>Counts bytes that were taken, or if negative given back.</summary>
@@ -75,6 +85,13 @@ internal sealed class MemoryAccount : IDisposable
     {
         Buffered += bytes;
         Share.AddBuffered(bytes);
+    }
+
+    /// <summary>Counts a buffer that has come to hold more than a page, or if negative no longer does.</summary>
+    public void AddBacklogs(int count)
+    {
+        _backlogs += count;
+        Budget.AddBacklogs(count);
     }
 
     /// <summary>Replaces the count of the buffers that are not counted one by one.</summary>
@@ -118,5 +135,6 @@ internal sealed class MemoryAccount : IDisposable
     {
         Close();
         Add(-Buffered);
+        AddBacklogs(-_backlogs);
     }
 }

@@ -20,6 +20,7 @@ internal sealed class MemoryBudget(long limit)
     private long _buffered;
     private int _connections;
     private int _streams;
+    private int _backlogs;
 
     /// <summary>
     /// The heap's limit in a container or under <c>DOTNET_GCHeapHardLimit</c>, or else the machine's memory.
@@ -43,6 +44,9 @@ internal sealed class MemoryBudget(long limit)
     /// </summary>
     public int MaxConnections => (int)Math.Min(int.MaxValue, limit / 3 * 2 / ConnectionCost);
 
+    /// <summary>The same with some to spare, for clients that were welcomed while there was room.</summary>
+    public bool HasRoomForWelcomed => Volatile.Read(ref _connections) < MaxConnections * 9L / 8;
+
     public long MaxStreams => limit / 6 / StreamCost;
 
     public bool HasRoomForConnection => Volatile.Read(ref _connections) < MaxConnections;
@@ -54,7 +58,12 @@ internal sealed class MemoryBudget(long limit)
 
     public int Streams => Volatile.Read(ref _streams);
 
+    /// <summary>How many buffers hold more than a page.</summary>
+    public int Backlogs => Volatile.Read(ref _backlogs);
+
     private long Overhead => ((long)Volatile.Read(ref _connections) * ConnectionCost) + ((long)Streams * StreamCost);
+
+    public void AddBacklogs(int count) => Interlocked.Add(ref _backlogs, count);
 
     /// <summary>Counts a connection until <see cref="Leave"/>. Those of equal owners have one share.</summary>
     public Share Join(object owner)

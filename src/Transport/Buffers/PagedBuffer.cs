@@ -70,6 +70,10 @@ internal sealed class PagedBuffer(MemoryAccount memory)
                 PagePool.Return(page);
                 Held -= PageSize;
                 memory.Add(-PageSize);
+                if (Held == PageSize)
+                {
+                    memory.AddBacklogs(-1);
+                }
             }
         }
 
@@ -85,6 +89,11 @@ internal sealed class PagedBuffer(MemoryAccount memory)
     {
         Held += PageSize;
         memory.Add(PageSize);
+        if (Held == 2 * PageSize)
+        {
+            memory.AddBacklogs(+1);
+        }
+
         return PagePool.Rent();
     }
 }

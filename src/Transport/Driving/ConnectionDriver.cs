@@ -193,7 +193,7 @@ internal abstract class ConnectionDriver : IDatagramReceiver
         // Each batch of datagrams is followed by this timer, so the loop takes in no more until there is room.
         if (Bridge is not null)
         {
-            MemoryReclaimer.Enforce(Bridge.Core.Memory.Budget);
+            MemoryReclaimer.Enforce(Bridge.Core);
         }
     }
 

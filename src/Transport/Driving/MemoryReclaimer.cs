@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Foresend.Transport.Buffers;
 using Foresend.Transport.Diagnostics;
+using Foresend.Transport.Protocol;
 using Foresend.Transport.Streams;
 
 namespace Foresend.Transport.Driving;
@@ -24,47 +25,48 @@ internal static class MemoryReclaimer
 
     public static void Track(ConnectionDriver driver) => Drivers.Add(driver, null);
 
-    /// <summary>Brings a budget that has passed its hard limit back to its limit.</summary>
-    public static void Enforce(MemoryBudget budget)
+    /// <summary>Frees memory if the connection finds that it has run out.</summary>
+    public static void Enforce(Connection connection)
     {
-        if (budget.Used <= budget.HardLimit)
+        if (!connection.IsOutOfMemory)
         {
             return;
         }
 
         lock (Turn)
         {
-            if (budget.Used <= budget.HardLimit || Clock.Now < s_nextAt)
+            if (connection.IsOutOfMemory && Clock.Now >= s_nextAt)
             {
-                return;
+                Reclaim(connection.Memory.Budget);
+                s_nextAt = connection.IsOutOfMemory ? Clock.Now + PauseAfterFailure : s_nextAt;
             }
-
-            Reclaim(budget);
-            s_nextAt = budget.Used > budget.HardLimit ? Clock.Now + PauseAfterFailure : s_nextAt;
         }
     }
 
-    /// <summary>Drops buffers until the budget is within its limit, or nothing more can be dropped.</summary>
+    /// <summary>Drops buffers until there is room to work in, or nothing more can be dropped.</summary>
     public static void Reclaim(MemoryBudget budget)
     {
         var drivers = Drivers.Select(each => each.Key)
             .Where(each => each.Bridge?.Core.Memory.Budget == budget).ToList();
         drivers.ForEach(driver => driver.Change(bridge => bridge.Core.DropCaches()));
-        while (budget.Used > budget.Limit && TryReclaim(budget, drivers))
+        while (LacksRoom(budget) && TryReclaim(budget, drivers))
         {
         }
     }
 
+    // With the budget merely full, every stream would crawl.
+    private static bool LacksRoom(MemoryBudget budget) => budget.Buffered > budget.ForBuffers / 8 * 5;
+
     private static bool TryReclaim(MemoryBudget budget, List<ConnectionDriver> drivers)
     {
-        var clients = drivers.Select(Measure).GroupBy(holding => holding.Client).ToList();
+        var clients = drivers.Select(driver => Measure(driver, budget)).GroupBy(holding => holding.Client).ToList();
         var withStreams = clients.MaxBy(client => client.Sum(holding => holding.InStalledStreams));
         var withOthers = clients.MaxBy(client => client.Sum(holding => holding.Outside));
         var stalled = withStreams?.MaxBy(holding => holding.InStalledStreams);
         var fullest = withOthers?.MaxBy(holding => holding.Outside);
 
         // What is outside streams is mostly in flight, and goes away by itself unless a peer makes it stay.
-        if (fullest?.Outside >= LeastWorthClosing
+        if (budget.Used > budget.Limit && fullest?.Outside >= LeastWorthClosing
             && (stalled?.InStalledStreams == 0 || withOthers!.Sum(holding => holding.Outside) > budget.Limit / 2))
         {
             Close(fullest, budget);
@@ -80,30 +82,42 @@ internal static class MemoryReclaimer
         return false;
     }
 
-    private static Holding Measure(ConnectionDriver driver)
+    private static Holding Measure(ConnectionDriver driver, MemoryBudget budget)
     {
         lock (driver.Gate)
         {
             var (bridge, memory) = (driver.Bridge!, driver.Bridge!.Core.Memory);
-            var stalled = bridge.IsDisposed ? 0 : bridge.Core.StalledStreams.Sum(stream => stream.StalledBytes);
+            var stalled = bridge.IsDisposed ? 0 : Candidates(bridge, budget).Sum(stream => stream.StalledBytes);
             return new(driver, memory.Share, stalled, memory.Estimate);
         }
+    }
+
+    /// <summary>
+    /// Within the limit, a stream with a page or two is spared, since it may be a session that is in use.
+    /// </summary>
+    private static IEnumerable<DuplexStream> Candidates(IApplicationSide bridge, MemoryBudget budget)
+    {
+        var least = budget.Used > budget.Limit ? 0 : 2 * PagePool.PageSize;
+        return bridge.Core.StalledStreams.Where(stream => stream.StalledBytes > least);
     }
 
     /// <summary>It stops at half of what the connection holds, since another may then be the fullest.</summary>
     private static void EvictFullestStreams(Holding holding, MemoryBudget budget) => holding.Driver.Change(bridge =>
     {
         var (count, freed) = (0, 0L);
-        foreach (var stream in bridge.Core.StalledStreams.OrderByDescending(stream => stream.StalledBytes).ToList())
+        foreach (var stream in Candidates(bridge, budget).OrderByDescending(stream => stream.StalledBytes).ToList())
         {
-            if (budget.Used > budget.Limit && freed <= holding.InStalledStreams / 2)
+            if (LacksRoom(budget) && freed <= holding.InStalledStreams / 2)
             {
                 (count, freed) = (count + 1, freed + stream.StalledBytes);
                 bridge.Core.Evict(stream);
             }
         }
 
-        holding.Driver.Logger.StreamsEvictedOffLoop(count, freed >> 10, bridge.Peer, budget.Limit >> 20);
+        if (count > 0)
+        {
+            holding.Driver.Logger.StreamsEvictedOffLoop(count, freed >> 10, bridge.Peer, budget.Limit >> 20);
+        }
     });
 
     private static void Close(Holding holding, MemoryBudget budget) => holding.Driver.Change(bridge =>

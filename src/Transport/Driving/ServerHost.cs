@@ -47,7 +47,7 @@ internal sealed class ServerHost : IDatagramReceiver, IAsyncDisposable
             new(core, session, route, this, _shards[_endpoint!.ShardOf(session.LocalId)], _logger, application);
         var firstLoop = _loops.Loop(0);
         _sockets = _loops.Platform.Listen(local, _logger, this);
-        _endpoint = new(keys.All, options.ToSettings(), Sodium.FillRandom, MaxConnections)
+        _endpoint = new(keys.All, options.ToSettings(), Sodium.FillRandom, options.MaxConnections)
         {
             Shards = _sockets.Length,
         };

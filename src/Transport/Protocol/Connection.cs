@@ -63,6 +63,10 @@ internal sealed class Connection : IDisposable
 
     public MemoryAccount Memory => _payloads.Memory;
 
+    /// <summary>Whether back-pressure has failed, or cannot keep this connection's peer to its share.</summary>
+    public bool IsOutOfMemory =>
+        Memory.Budget.Used > Memory.Budget.HardLimit || (!_payloads.Streams.CanHoldBackPeer && Memory.IsOverShare);
+
     /// <inheritdoc cref="StreamTable.Stalled"/>
     public IEnumerable<DuplexStream> StalledStreams => _payloads.Streams.Stalled;
 

@@ -85,7 +85,8 @@ internal sealed class ServerEndpoint<TOwner> : IConnectionDirectory, IDisposable
     public TOwner? TryAccept(Instant now, in Route route, ReadOnlySpan<byte> datagram,
         Func<Connection, Session, Route, TOwner> adopt)
     {
-        if (!HasRoom || !HasMemory || !_handshakes.TryPromote(now, datagram, out var session))
+        if (!HasRoom || _settings.Memory?.HasRoomForWelcomed == false
+            || !_handshakes.TryPromote(now, datagram, out var session))
         {
             return null;
         }

@@ -22,7 +22,7 @@ internal sealed class DatagramSender(MemoryAccount memory)
     private readonly RoundRobin<LaneGroup> _turns = new();
 
     // Indexed by seniority.
-    private readonly LaneGroup[] _groups = [new(Seniority.New), new(Seniority.Young), new(Seniority.Established)];
+    private readonly LaneGroup[] _groups = Array.ConvertAll(Enum.GetValues<Seniority>(), each => new LaneGroup(each));
     private Instant _shedAt = Instant.LongAgo;
     private Instant _forgetAt = Instant.LongAgo;
     private Instant _heavyUntil = Instant.LongAgo;
@@ -140,9 +140,18 @@ internal sealed class DatagramSender(MemoryAccount memory)
     private LaneGroup GroupOf(Lane lane) => _groups[(int)lane.Seniority];
 
     /// <summary>It goes out of turn, for the turns stand still while the heavy lanes may not send.</summary>
-    private Lane? NextToJump(Instant now) => HasHeavyLane(now)
-        ? _groups[^1].FirstLight(now) ?? _groups[^2].FirstLight(now) ?? _groups[^3].FirstLight(now)
-        : null;
+    private Lane? NextToJump(Instant now)
+    {
+        for (var group = _groups.Length - 1; group >= 0 && HasHeavyLane(now); group--)
+        {
+            if (_groups[group].FirstLight(now) is { } lane)
+            {
+                return lane;
+            }
+        }
+
+        return null;
+    }
 
     /// <summary>
     /// The more lanes wait, the less often all are looked at. Those that are about to send always are.

@@ -25,7 +25,7 @@ internal sealed class Lane(long id) : TurnTaker
     private const int HeavyBytes = 3000;
 
     // Seniority counts the occasions on which a lane was used, so that one burst earns none.
-    private const int OccasionsWhileNew = 2, OccasionsWhileYoung = 50;
+    private const int OccasionsWhileNew = 2, OccasionsWhileBrief = 8, OccasionsWhileYoung = 50;
     private static readonly TimeSpan OccasionLasts = 10.Ms();
 
     // The first outlasts a ping's interval and TCP's first timeout, and the second a pause in a conversation.
@@ -52,6 +52,7 @@ internal sealed class Lane(long id) : TurnTaker
     public (long Bytes, int Count) Size => (Bytes, Count);
 
     public Seniority Seniority => _occasions <= OccasionsWhileNew ? Seniority.New
+        : _occasions <= OccasionsWhileBrief ? Seniority.Brief
         : _occasions <= OccasionsWhileYoung ? Seniority.Young
         : Seniority.Established;
 

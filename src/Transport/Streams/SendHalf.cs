@@ -43,8 +43,10 @@ internal sealed class SendHalf(
     /// <summary>Whether a waiting writer should be woken. That is certain once the buffer is empty.</summary>
     public bool HasRoomWorthWriting => !_isFinished && !IsDone && _buffer.Length <= Capacity / 4 * 3;
 
-    /// <summary>How many unsent bytes it is meant to hold.</summary>
-    public long Capacity => Math.Min(StreamLimits.SendBuffer, memory.Allowance(moved: Offset));
+    /// <summary>
+    /// How many unsent bytes it is meant to hold. A small buffer costs only wake-ups, so a larger one is earned slowly.
+    /// </summary>
+    public long Capacity => Math.Min(StreamLimits.SendBuffer, memory.Allowance(moved: Offset / 4));
 
     /// <summary>The memory that its bytes take.</summary>
     public long Held => _buffer.Held;

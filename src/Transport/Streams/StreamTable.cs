@@ -54,6 +54,9 @@ internal sealed class StreamTable : IDisposable
     /// <summary>The streams that hold memory while they wait for a reader, or for a hole to be filled.</summary>
     public IEnumerable<DuplexStream> Stalled => _streams.Values.Where(stream => stream.StalledBytes > 0);
 
+    /// <summary>Whether the peer can be told to send less than it may now.</summary>
+    public bool CanHoldBackPeer => _overdraft.IsAgreed;
+
     private TimeSpan Round => _roundTrip().AtLeast(ShortestRound);
 
     public DuplexStream? TryOpen() => _localOpened < _localLimit && _memory.HasRoomForStream

@@ -44,7 +44,7 @@ internal sealed class MemoryBudgetTests
         var fresh = scene.Open();
         fresh.Client.Write(3_000_000).Finish();
 
-        Assert.That(scene.Clock.RunUntil(() => fresh.Server.Stream.IsReadFinished, (80 * rttMs).Ms() + 1.Seconds()));
+        Assert.That(scene.Clock.RunUntil(() => fresh.Server.Stream.IsReadFinished, (40 * rttMs).Ms() + 1.Seconds()));
         chat.Stop();
         scene.Clock.Run(2.Seconds());
         Assert.That(peak, Is.LessThan(atReceiver.HardLimit));
@@ -119,11 +119,13 @@ internal sealed class MemoryBudgetTests
         Assert.That(budget.Streams, Is.EqualTo(admitted));
     }
 
-    [Test]
-    public void Downloads_that_are_left_open_do_not_slow_the_next([Values] bool isPeerReleased)
+    [TestCase(Capabilities.None, MemoryBudget.Ample)]
+    [TestCase(Capabilities.All, 4 * Limit)]
+    public void Downloads_that_are_left_open_do_not_slow_the_next(Capabilities agreed, long limit)
     {
         var link = new Link { RoundTrip = 600.Ms(), Rate = DataRate.FromMegabits(50), Queue = 600.Ms() };
-        using var scene = new Scene(SimulatedPair.Connect(link, agreed: isPeerReleased ? default : Capabilities.All));
+        using var scene = new Scene(
+            SimulatedPair.Connect(link, new() { Memory = new(limit) }, agreed: agreed, ofServer: new()));
         var received = Enumerable.Range(0, 8).Select(_ =>
         {
             var (near, far) = scene.Open();

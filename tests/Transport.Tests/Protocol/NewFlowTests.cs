@@ -15,6 +15,7 @@ internal sealed class NewFlowTests
     [TestCase(4000, 1, 0, 40, false)]
     [TestCase(20_000, 1, 0, 40, true)]
     [TestCase(100, 2, 1000, 500, false)]
+    [TestCase(130, 3, 20, 500, false)]
     [TestCase(20, 30, 0, 500, false)]
     [TestCase(80, 6, 50, 500, true)]
     [TestCase(20, 30, 100, 300, true)]
