@@ -99,10 +99,25 @@ class SmallHeapTests(PressureCase):
         self.server()
         client = self.client(*FORWARD, prefix=CAP)
         session = self.open_stream(self.listener)
-        self.stall(1000, is_upload=False)
+        near, far = self.open_stream(self.listener)
+        endings = []
+        background(self.download_for_ever, near, far, endings)
+        self.stall(700, is_upload=False)
         self.expect_log(client, "Out of memory: reset")
         self.assert_still_works(session)
-        self.assertLess(self.flood.broken, 1000)
+        self.assertLess(self.flood.broken, 700)
+        self.assertEqual(endings, [], "a download that is being read is spared")
+
+    @staticmethod
+    def download_for_ever(near, far, endings):
+        try:
+            while True:
+                far.sendall(CONTENT[:100_000])
+                unread = 100_000
+                while unread:
+                    unread -= len(near.recv(unread)) or unread
+        except OSError as error:
+            endings.append(error)
 
 
 class ReadAheadTests(PressureCase):

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using Foresend.Transport.Diagnostics;
+using Foresend.Transport.Driving;
 using Foresend.Transport.Streams;
 
 namespace Foresend.Transport.Bridge;
@@ -101,7 +102,7 @@ internal sealed class ReadSide(ConnectionBridge connection, StreamBridge stream,
 
             if (!buffer.IsEmpty)
             {
-                count = core.Read(buffer);
+                (count, core.MovedAt) = (core.Read(buffer), Clock.Now);
                 stream.Update();
                 connection.Pump();
             }

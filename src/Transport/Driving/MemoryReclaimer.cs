@@ -16,6 +16,10 @@ internal static class MemoryReclaimer
     // A connection that holds less than this is as good as idle, and is never closed.
     private const int LeastWorthClosing = 64 << 10;
 
+    // A stream with a page or two may be a session whose user has only paused its output.
+    private const int SparedBytes = 2 * PagePool.PageSize;
+
+    private static readonly TimeSpan StalledAfter = 1.Seconds();
     private static readonly TimeSpan PauseAfterFailure = 100.Ms();
 
     // Weak, since a connection that has ended still holds its unread bytes, and may never be disposed.
@@ -43,89 +47,97 @@ internal static class MemoryReclaimer
         }
     }
 
-    /// <summary>Drops buffers until there is room to work in, or nothing more can be dropped.</summary>
+    /// <summary>Drops buffers until there is room to work in, or nothing more may be dropped.</summary>
     public static void Reclaim(MemoryBudget budget)
     {
         var drivers = Drivers.Select(each => each.Key)
             .Where(each => each.Bridge?.Core.Memory.Budget == budget).ToList();
         drivers.ForEach(driver => driver.Change(bridge => bridge.Core.DropCaches()));
-        while (LacksRoom(budget) && TryReclaim(budget, drivers))
+
+        // With the budget merely full, every stream would crawl.
+        var stalledSince = Clock.Now - StalledAfter;
+        var stalled = new Pass(
+            IsNeeded: () => budget.Buffered > budget.ForBuffers / 8 * 5,
+            Takes: stream => stream.AwaitsReader && stream.MovedAt < stalledSince && stream.WaitingBytes > SparedBytes,
+            Rank: stream => -stream.WaitingBytes);
+        while (stalled.IsNeeded() && (TryCloseFullest(budget, drivers, least: budget.Limit / 2)
+            || TryEvictStreams(budget, drivers, stalled)))
         {
         }
-    }
 
-    // With the budget merely full, every stream would crawl.
-    private static bool LacksRoom(MemoryBudget budget) => budget.Buffered > budget.ForBuffers / 8 * 5;
-
-    private static bool TryReclaim(MemoryBudget budget, List<ConnectionDriver> drivers)
-    {
-        var clients = drivers.Select(driver => Measure(driver, budget)).GroupBy(holding => holding.Client).ToList();
-        var withStreams = clients.MaxBy(client => client.Sum(holding => holding.InStalledStreams));
-        var withOthers = clients.MaxBy(client => client.Sum(holding => holding.Outside));
-        var stalled = withStreams?.MaxBy(holding => holding.InStalledStreams);
-        var fullest = withOthers?.MaxBy(holding => holding.Outside);
-
-        // What is outside streams is mostly in flight, and goes away by itself unless a peer makes it stay.
-        if (budget.Used > budget.Limit && fullest?.Outside >= LeastWorthClosing
-            && (stalled?.InStalledStreams == 0 || withOthers!.Sum(holding => holding.Outside) > budget.Limit / 2))
+        // Memory has filled before any stream could be told to have stalled, or a peer makes holes.
+        var any = new Pass(
+            IsNeeded: () => budget.Used > budget.Limit + (budget.Limit / 8),
+            Takes: _ => true,
+            Rank: stream => stream.MovedAt.Ticks);
+        while (any.IsNeeded()
+            && (TryEvictStreams(budget, drivers, any) || TryCloseFullest(budget, drivers, LeastWorthClosing)))
         {
-            Close(fullest, budget);
-            return drivers.Remove(fullest.Driver);
         }
-
-        if (stalled?.InStalledStreams > 0)
-        {
-            EvictFullestStreams(stalled, budget);
-            return true;
-        }
-
-        return false;
-    }
-
-    private static Holding Measure(ConnectionDriver driver, MemoryBudget budget)
-    {
-        lock (driver.Gate)
-        {
-            var (bridge, memory) = (driver.Bridge!, driver.Bridge!.Core.Memory);
-            var stalled = bridge.IsDisposed ? 0 : Candidates(bridge, budget).Sum(stream => stream.StalledBytes);
-            return new(driver, memory.Share, stalled, memory.Estimate);
-        }
-    }
-
-    /// <summary>
-    /// Within the limit, a stream with a page or two is spared, since it may be a session that is in use.
-    /// </summary>
-    private static IEnumerable<DuplexStream> Candidates(IApplicationSide bridge, MemoryBudget budget)
-    {
-        var least = budget.Used > budget.Limit ? 0 : 2 * PagePool.PageSize;
-        return bridge.Core.StalledStreams.Where(stream => stream.StalledBytes > least);
     }
 
     /// <summary>It stops at half of what the connection holds, since another may then be the fullest.</summary>
-    private static void EvictFullestStreams(Holding holding, MemoryBudget budget) => holding.Driver.Change(bridge =>
+    private static bool TryEvictStreams(MemoryBudget budget, List<ConnectionDriver> drivers, Pass pass)
     {
+        var (driver, bytes, _) =
+            Fullest(drivers, core => core.WaitingStreams.Where(pass.Takes).Sum(stream => stream.WaitingBytes));
         var (count, freed) = (0, 0L);
-        foreach (var stream in Candidates(bridge, budget).OrderByDescending(stream => stream.StalledBytes).ToList())
+        driver?.Change(bridge =>
         {
-            if (LacksRoom(budget) && freed <= holding.InStalledStreams / 2)
+            foreach (var stream in bridge.Core.WaitingStreams.Where(pass.Takes).OrderBy(pass.Rank).ToList())
             {
-                (count, freed) = (count + 1, freed + stream.StalledBytes);
-                bridge.Core.Evict(stream);
+                if (pass.IsNeeded() && freed <= bytes / 2)
+                {
+                    (count, freed) = (count + 1, freed + stream.WaitingBytes);
+                    bridge.Core.Evict(stream);
+                }
             }
-        }
-
+        });
         if (count > 0)
         {
-            holding.Driver.Logger.StreamsEvictedOffLoop(count, freed >> 10, bridge.Peer, budget.Limit >> 20);
+            driver!.Logger.StreamsEvictedOffLoop(count, freed >> 10, driver.Bridge!.Peer, budget.Limit >> 20);
         }
-    });
 
-    private static void Close(Holding holding, MemoryBudget budget) => holding.Driver.Change(bridge =>
+        return count > 0;
+    }
+
+    /// <summary>
+    /// What is outside streams is mostly in flight, and goes away by itself unless a peer makes it stay. So it costs a
+    /// connection only if its client holds at least so much there.
+    /// </summary>
+    private static bool TryCloseFullest(MemoryBudget budget, List<ConnectionDriver> drivers, long least)
     {
-        holding.Driver.Logger.ConnectionEvictedOffLoop(bridge.Peer, holding.Outside >> 10, budget.Limit >> 20);
-        bridge.Abort(StreamLimits.OutOfMemoryCode, Failures.Closed(StreamLimits.OutOfMemoryCode));
-    });
+        var (driver, bytes, ofClient) = Fullest(drivers, core => core.Memory.Estimate);
+        if (driver is null || budget.Used <= budget.Limit || bytes < LeastWorthClosing || ofClient < least)
+        {
+            return false;
+        }
 
-    private sealed record Holding(
-        ConnectionDriver Driver, MemoryBudget.Share Client, long InStalledStreams, long Outside);
+        driver.Logger.ConnectionEvictedOffLoop(driver.Bridge!.Peer, bytes >> 10, budget.Limit >> 20);
+        const long Code = StreamLimits.OutOfMemoryCode;
+        driver.Change(bridge => bridge.Abort(Code, Failures.Closed(Code)));
+        return drivers.Remove(driver);
+    }
+
+    /// <summary>The fullest connection of the client that holds most.</summary>
+    private static (ConnectionDriver? Driver, long Bytes, long OfClient) Fullest(
+        List<ConnectionDriver> drivers, Func<Connection, long> measure)
+    {
+        var client = drivers.Select(driver => (Driver: driver, Bytes: Measure(driver, measure)))
+            .GroupBy(each => each.Driver.Bridge!.Core.Memory.Share)
+            .MaxBy(connections => connections.Sum(each => each.Bytes));
+        var (fullest, bytes) = client?.MaxBy(each => each.Bytes) ?? default;
+        return (fullest, bytes, client?.Sum(each => each.Bytes) ?? 0);
+    }
+
+    private static long Measure(ConnectionDriver driver, Func<Connection, long> measure)
+    {
+        lock (driver.Gate)
+        {
+            return driver.Bridge!.IsDisposed ? 0 : measure(driver.Bridge.Core);
+        }
+    }
+
+    /// <summary>While it is needed, it evicts the streams that it takes, the lowest rank first.</summary>
+    private sealed record Pass(Func<bool> IsNeeded, Func<DuplexStream, bool> Takes, Func<DuplexStream, long> Rank);
 }

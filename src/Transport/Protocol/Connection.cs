@@ -67,8 +67,8 @@ internal sealed class Connection : IDisposable
     public bool IsOutOfMemory =>
         Memory.Budget.Used > Memory.Budget.HardLimit || (!_payloads.Streams.CanHoldBackPeer && Memory.IsOverShare);
 
-    /// <inheritdoc cref="StreamTable.Stalled"/>
-    public IEnumerable<DuplexStream> StalledStreams => _payloads.Streams.Stalled;
+    /// <inheritdoc cref="StreamTable.Waiting"/>
+    public IEnumerable<DuplexStream> WaitingStreams => _payloads.Streams.Waiting;
 
     public TimeSpan RoundTrip => _paths.RoundTrip;
 

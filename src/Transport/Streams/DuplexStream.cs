@@ -58,8 +58,14 @@ internal sealed class DuplexStream
     /// <summary>Whether this end broke it off, and dropped its bytes, for lack of memory.</summary>
     public bool IsEvicted { get; internal set; }
 
+    /// <summary>When it last sent a frame, or its owner last read from it.</summary>
+    public Instant MovedAt { get; set; } = Instant.LongAgo;
+
+    /// <summary>Whether bytes wait for a reader at either end, and not only for the link.</summary>
+    internal bool AwaitsReader => Receiver.Readable > 0 || Sender is { Unsent: > 0, Sendable: 0 };
+
     /// <summary>The memory that waits for a reader at either end, or for a hole to be filled.</summary>
-    internal long StalledBytes => Receiver.Held + (Sender.Sendable == 0 ? Sender.Held : 0);
+    internal long WaitingBytes => Receiver.Held + (Sender.Sendable == 0 ? Sender.Held : 0);
 
     /// <summary>How many bytes the peer had when it stopped reading, if it has said.</summary>
     internal long? ArrivedAtStop { get; set; }

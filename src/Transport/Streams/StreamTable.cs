@@ -52,7 +52,7 @@ internal sealed class StreamTable : IDisposable
     public long BufferedBytes => Credit.Unread + _streams.Values.Sum(stream => stream.Sender.Unsent);
 
     /// <summary>The streams that hold memory while they wait for a reader, or for a hole to be filled.</summary>
-    public IEnumerable<DuplexStream> Stalled => _streams.Values.Where(stream => stream.StalledBytes > 0);
+    public IEnumerable<DuplexStream> Waiting => _streams.Values.Where(stream => stream.WaitingBytes > 0);
 
     /// <summary>Whether the peer can be told to send less than it may now.</summary>
     public bool CanHoldBackPeer => _overdraft.IsAgreed;

@@ -73,6 +73,7 @@ internal sealed class StreamTurns(DataCredit credit, Action<DuplexStream> onSent
                 credit.OnSent(size);
                 NoteFrame(stream, flow, hasBytes: size > 0);
                 stream.Sender.Stall.OnSent(now, roundTrip, stream, this);
+                stream.MovedAt = now;
                 onSent(stream);
             }
             else

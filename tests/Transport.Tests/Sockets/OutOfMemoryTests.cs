@@ -49,7 +49,12 @@ public class OutOfMemoryTests(SocketKind kind) : LoopbackFixture(kind)
         Assert.That(budget.Used, Is.InRange(budget.Limit, budget.HardLimit));
         Assert.That(full.Far.ReadsClosed.IsCompleted, Is.False, "nothing is reset below the hard limit");
 
-        Driving.MemoryReclaimer.Reclaim(budget);
+        // A stream counts as stalled only when it has not moved for a while.
+        await Until(() =>
+        {
+            Driving.MemoryReclaimer.Reclaim(budget);
+            return full.Far.ReadsClosed.IsCompleted;
+        });
         Assert.That((await FailureOf(ReadToEndAsync(full.Far))).Message, Does.Contain("lack of memory"));
         Assert.That((await FailureOf(full.Near.WritesClosed)).Message, Does.Contain("lack of memory"));
         await Until(() => log.Has("reset 1 stalled streams"));
