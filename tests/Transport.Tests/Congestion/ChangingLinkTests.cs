@@ -127,9 +127,9 @@ public class ChangingLinkTests
     public void A_cellular_rate_is_followed_without_filling_its_deep_buffer(string name, int seconds)
     {
         RequireTraces();
-        var result = Heats.Run($"bulk {Cellular}{name} seconds={seconds}");
-        Assert.That(result.Share, Is.GreaterThan(0.8));
-        Assert.That(result.Queue, Is.LessThan(200));
+        var median = Heats.Medians($"bulk {Cellular}{name} seconds={seconds}", seeds: 7);
+        Assert.That(median(result => result.Share), Is.GreaterThan(0.8));
+        Assert.That(median(result => result.Queue), Is.LessThan(200));
     }
 
     private static void RequireTraces()

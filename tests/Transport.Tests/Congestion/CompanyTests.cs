@@ -46,7 +46,7 @@ public class CompanyTests
 
     [Test]
     public void A_large_crowd_drops_at_most_twice_what_cubic_does([Values(Policer, Shallow, Codel)] string link) =>
-        Assert.That(Heats.Run($"bulk {link} crowd=32 seconds=35").DroppedPercent,
+        Assert.That(Heats.Medians($"bulk {link} crowd=32 seconds=35")(result => result.DroppedPercent),
             Is.LessThan(2 * Heats.Run($"none {link} cubic=32 seconds=35").DroppedPercent));
 
     [Test]

@@ -30,10 +30,10 @@ public class LiveDatagramTests
     [TestCase("udp70 rtt=40,loss=0.02,rate=5 rtt=200,loss=0.02,rate=5 deadline=80 seconds=8", 160, 0.1)]
     public void None_comes_late_or_out_of_order(string heat, int deadline, double lostPercent)
     {
-        var result = Race(heat + " order=1");
-        Assert.That(result.OutOfOrder, Is.Zero);
-        Assert.That(result.Max, Is.AtMost(deadline + 10));
-        Assert.That(result.LostPercent, Is.AtMost(lostPercent));
+        var results = Enumerable.Range(1, 3).Select(seed => Race($"{heat} order=1 seed={seed}")).ToList();
+        Assert.That(results.Select(result => result.OutOfOrder), Has.All.Zero);
+        Assert.That(results.Select(result => result.Max), Has.All.AtMost(deadline + 10));
+        Assert.That(results.Select(result => result.LostPercent).Order().ElementAt(1), Is.AtMost(lostPercent));
     }
 
     [TestCase("udp120 rtt=100,loss=0.05,rate=3", 200)]
