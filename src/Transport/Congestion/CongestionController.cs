@@ -157,8 +157,9 @@ internal sealed class CongestionController
     {
         (var bytes, _carried, _newlyCarried) = (_newlyCarried, _carried + _newlyCarried, 0);
         _queue.Add(now, newest, arrivedAt, roundTrip);
-        _ceiling.OnAck(now, newest, bytes, _law.IsQueueEmpty);
-        _law.Aim(_ceiling, isUrgent: now - _urgentAt < UrgentFor);
+        var isUrgent = now - _urgentAt < UrgentFor;
+        _ceiling.OnAck(now, newest, bytes, _law.IsQueueEmpty, isUrgent);
+        _law.Aim(_ceiling, isUrgent);
         HasStandingQueue =
             _queue.Standing > (_law.Target / 2).AtMost(_queue.Span / 10).AtLeast(BestRate.TimeFor(Windows.Packet));
         if (HasStandingQueue)

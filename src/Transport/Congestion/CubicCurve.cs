@@ -16,6 +16,10 @@ internal struct CubicCurve()
     private const double LeastBoldGrowth = 0.002;
     private const double MostGrowth = 0.5;
 
+    // Below the least window only the pace can go, which grows by this share for each packet that arrives.
+    private const double LeastWithoutTrickle = TcpBackoff * Windows.Least;
+    private const double TrickleGrowth = 0.02;
+
     // How long a cut that came with a queue speaks for later ones that did not.
     private static readonly TimeSpan QueueMemory = 9.Seconds();
 
@@ -30,6 +34,9 @@ internal struct CubicCurve()
     private bool _isAcquitted;
 
     public double Value { get; private set; } = double.PositiveInfinity;
+
+    /// <summary>Whether it has been cut below the least window, to less than two packets in a round trip.</summary>
+    public readonly bool IsTrickle => Value < LeastWithoutTrickle;
 
     public Instant CutAt { get; private set; } = Instant.LongAgo;
 
@@ -50,11 +57,19 @@ internal struct CubicCurve()
     /// <summary>The loss was not congestion after all, so the window doubles in each round trip until a cut.</summary>
     public void Acquit() => _isAcquitted = true;
 
+    public void EndTrickle()
+    {
+        if (IsTrickle)
+        {
+            (_window, _peak, _reno, Value) = (Windows.Least, Windows.Least, LeastWithoutTrickle, LeastWithoutTrickle);
+        }
+    }
+
     /// <summary>More of what was in flight at the cut turns out to have overflowed, or less.</summary>
     public void Deepen(double bytes)
     {
         _unlost -= bytes;
-        _peak = Math.Max(Math.Min(_window, _unlost), Windows.Least);
+        _peak = Math.Max(Math.Min(_window, _unlost), Math.Min(_window, Windows.Least));
         Value = _reno = _backoff * _peak;
     }
 
@@ -78,6 +93,12 @@ internal struct CubicCurve()
         if (_isAcquitted)
         {
             Value += bytes;
+            return;
+        }
+
+        if (IsTrickle)
+        {
+            _reno = Value *= 1 + (TrickleGrowth * bytes / Windows.Packet);
             return;
         }
 

@@ -25,8 +25,8 @@ internal sealed class LossBelief
 
     private LossTally _always;
 
-    // A router that manages its queue also drops packets singly, but not while the queue is short.
-    private LossTally _unqueued;
+    // A policer, or a router that manages its queue, also drops packets singly, but not under a light load.
+    private LossTally _unloaded;
 
     // Among the pairs that _always remembers, the seconds that were lost alone.
     private double _secondsLost;
@@ -49,7 +49,7 @@ internal sealed class LossBelief
     public double MostRate(bool isQueued) =>
         Tally.MostRate(moreRuns: isQueued && Tally.Trials > TrialsToBlame ? 0.01 : 1);
 
-    public void Learn(in PairFate pair, bool isQueued, double window)
+    public void Learn(in PairFate pair, bool isLoaded, double window)
     {
         if (_bucket.Add(pair, window))
         {
@@ -59,10 +59,10 @@ internal sealed class LossBelief
 
         _secondsLost = (_secondsLost * Math.Min(1, RunsRemembered / _always.Runs)) + (pair.LostSecondAlone ? 1 : 0);
         _always = _always.FadedTo(RunsRemembered) + pair.Random;
-        _unqueued = isQueued ? _unqueued : _unqueued.FadedTo(RunsRemembered) + pair.Random;
-        var mostRunsByShortQueue = _always.Trials * _unqueued.MostRate(moreRuns: 1);
-        Tally = _always.WithRunsAtMost(Math.Min(MostRunsBySymmetry(), mostRunsByShortQueue));
-        if (!isQueued)
+        _unloaded = isLoaded ? _unloaded : _unloaded.FadedTo(RunsRemembered) + pair.Random;
+        var mostRunsByLightLoad = _always.Trials * _unloaded.MostRate(moreRuns: 1);
+        Tally = _always.WithRunsAtMost(Math.Min(MostRunsBySymmetry(), mostRunsByLightLoad));
+        if (!isLoaded)
         {
             WatchForRise(pair);
         }
@@ -111,7 +111,7 @@ internal sealed class LossBelief
 
     private void Replace(LossTally tally)
     {
-        Tally = _always = _unqueued = tally;
+        Tally = _always = _unloaded = tally;
         (_secondsLost, _rise, _fall) = (tally.Runs, default, default);
     }
 }

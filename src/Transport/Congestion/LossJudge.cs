@@ -20,12 +20,13 @@ internal struct LossJudge
 
     /// <summary>Takes each packet's fate, in sending order, and returns whether there is congestion.</summary>
     /// <param name="packet">The packet.</param>
+    /// <param name="window">The window that it met, which sets how much proof it takes.</param>
     /// <param name="counts">Whether its fate can be compared with the random rate.</param>
     /// <param name="rate">The most that the random rate may be.</param>
     /// <param name="isFlood">Whether the congestion loses most packets.</param>
-    public bool Add(in PacketFate packet, bool counts, double rate, out bool isFlood)
+    public bool Add(in PacketFate packet, double window, bool counts, double rate, out bool isFlood)
     {
-        var (window, fate) = (packet.Mark.Window, packet.Tally);
+        var fate = packet.Tally;
         if (counts && fate.Runs + _slight + _gross > 0)
         {
             var more = Math.Max(Slight.More, LeastExcess / window);

@@ -69,7 +69,14 @@ internal sealed class TrainGauge(DataRate remembered = default)
 
     private void Add(in Stretch step, double memory, bool isLinkFull)
     {
-        _average = (_average * (memory / (memory + Math.Max(step.Sending, step.Arriving)))) + step;
+        // A slow link brings too few packets in that time, so while it is full the average keeps enough of them.
+        var kept = memory / (memory + Math.Max(step.Sending, step.Arriving));
+        if (isLinkFull && _average.Sent > 0)
+        {
+            kept = Math.Clamp((LeastEvidence + 1 - step.Sent) / _average.Sent, kept, 1);
+        }
+
+        _average = (_average * kept) + step;
         _train += step;
         _longestStep = step.Arriving > _longestStep.Arriving ? step : _longestStep;
         if (_average.Sent < LeastEvidence)

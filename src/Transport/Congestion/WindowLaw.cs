@@ -24,6 +24,9 @@ internal sealed class WindowLaw(QueueGauge queue, double window)
     // Once the link has been filled, this bounds the growth in a round trip, and so the overshoot.
     private const double MostGrowth = 0.5;
 
+    // The share of its window that a sender keeps while it holds back.
+    private const double LeastKept = 0.35;
+
     private Sounding _sounding = new();
     private double _window = window;
 
@@ -108,12 +111,12 @@ internal sealed class WindowLaw(QueueGauge queue, double window)
         _rateToDefend = Sounding.IsDip(queue.Standing, Target)
             ? DataRate.Of(newest.InFlight, queue.BareRoundTrip + Target)
             : _rateToDefend;
-        if (_sounding.IsDue(now, queue.Standing, Target, queue.Span, hasRival: queue.Rival > Target / 8))
+        if (_sounding.IsDue(now, queue.Standing, Target, queue.Span, queue.Rival, ceiling.CutAt))
         {
             // The same law with the target below the floor, and with the rate that arrives, in case some of what is
             // taken for random loss is overflow.
             var used = Math.Min(Math.Min(_window, ceiling.Value), newest.InFlight) * (1 - ceiling.RandomLoss);
-            _sounding.Begin(used * Math.Max((queue.BareRoundTrip - Target) / roundTrip, 0.25));
+            _sounding.Begin(used * Math.Max((queue.BareRoundTrip - Target) / roundTrip, LeastKept));
             queue.BeginSounding();
         }
     }

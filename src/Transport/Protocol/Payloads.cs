@@ -12,7 +12,7 @@ internal sealed class Payloads : IDisposable
     public Payloads(Session session, ConnectionSettings settings, Func<TimeSpan> roundTrip)
     {
         var budget = settings.Memory ?? new MemoryBudget(MemoryBudget.Ample);
-        Memory = new MemoryAccount(budget, owner: session.IsClient ? null : session.Peer?.Id);
+        Memory = new MemoryAccount(budget, owner: session.ClientId);
         var hasOverdraft = session.Capabilities.HasFlag(Capabilities.Overdraft);
         Streams = new StreamTable(session.IsClient, settings.MaxStreams, hasOverdraft, Memory, roundTrip);
         (OutgoingDatagrams, IncomingDatagrams) = (new(Memory), new(Memory));

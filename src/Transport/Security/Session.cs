@@ -21,6 +21,9 @@ internal sealed record Session(
     NetAddress? ProvenAddress = null,
     Capabilities Capabilities = Capabilities.None)
 {
+    /// <summary>At a server, what is equal for all the connections of this client. At a client, null.</summary>
+    public object? ClientId => IsClient ? null : Peer?.Id;
+
     /// <summary>At a server, the host whose share of connections a client with a public key counts against.</summary>
     public NetAddress? Host { get; init; }
 }

@@ -35,11 +35,12 @@ public class CompanyTests
     public void Two_that_start_into_a_policer_together_never_take_its_overflow_for_random([Range(1, 8)] int seed) =>
         Assert.That(Heats.Run($"bulk {Policer} crowd=2 seconds=5 seed={seed}").DroppedPercent, Is.LessThan(10));
 
-    [TestCase("rtt=87,rate=100,police=3.2,line=10")]
-    [TestCase("rtt=40,rate=100,police=5,line=10")]
-    public void A_policer_behind_a_slow_line_lets_most_packets_through(string link)
+    [TestCase("rtt=87,rate=100,police=3.2,line=10", 1)]
+    [TestCase("rtt=40,rate=100,police=5,line=10", 1)]
+    [TestCase("rtt=27,rate=100,police=27,line=57", 2)]
+    public void A_policer_behind_a_slow_line_lets_most_packets_through(string link, int flows)
     {
-        var median = Heats.Medians($"bulk {link} seconds=15");
+        var median = Heats.Medians($"bulk {link} crowd={flows} seconds=15");
         Assert.That(median(result => result.DroppedPercent), Is.LessThan(35));
         Assert.That(median(result => result.Share), Is.GreaterThan(0.9));
     }

@@ -189,7 +189,7 @@ internal sealed class PathTable(
     {
         if (Find(default) is { Congestion.Memory: { } memory } first)
         {
-            memories?.Keep(first.Home, session.IsClient, memory);
+            memories?.Keep(first.Home, session.ClientId, memory);
         }
     }
 
@@ -232,7 +232,7 @@ internal sealed class PathTable(
     private NetworkPath Add(PathId id, Route route, bool isTrusted, PathId? origin = null)
     {
         // Only the first path has had its round trip confirmed, by the handshake.
-        var memory = id == default && isTrusted ? memories?.Take(route, session.IsClient) : null;
+        var memory = id == default && isTrusted ? memories?.Take(route, session.ClientId) : null;
         _paths.Add(new NetworkPath(id, route, session.RoundTrip, firstNumber, isTrusted, _random, _secret, memory)
         {
             Origin = origin ?? id,
